@@ -1,0 +1,24 @@
+//! What the tool tells the user. It all goes to standard error, which leaves standard output to
+//! the firmware.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+
+/// Prints a line in the style of cargo's: a right-aligned verb, then the rest.
+pub fn status(verb: &str, text: impl Display) {
+    line(format_args!("{verb:>12} {text}"));
+}
+
+/// Prints a line. A closed standard error is no reason to stop.
+pub fn line(text: impl Display) {
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
+/// Joins the first few of `names`, and counts the rest.
+pub fn some_of(names: &[&str]) -> String {
+    const SHOWN: usize = 4;
+    match names.len() {
+        ..=SHOWN => names.join(", "),
+        count => format!("{} and {} more", names[..SHOWN].join(", "), count - SHOWN),
+    }
+}

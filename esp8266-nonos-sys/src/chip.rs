@@ -1,0 +1,70 @@
+//! The chip's side of the raw API: the bindings, and what the simulator has to supply otherwise.
+
+#[allow(
+    missing_docs,
+    non_upper_case_globals,
+    unsafe_op_in_unsafe_fn,
+    unnecessary_transmutes
+)]
+#[allow(clippy::all, clippy::undocumented_unsafe_blocks)]
+mod bindings {
+    include!(concat!(env!("OUT_DIR"), "/bindings.rs"));
+}
+
+pub use bindings::*;
+
+unsafe extern "C" {
+    /// Masks interrupts until [`nonos_critical_exit`] is given the result. It nests, and unlike
+    /// `ets_intr_lock` it holds through the SDK's allocator, timer and post calls.
+    pub fn nonos_critical_enter() -> u32;
+
+    /// Ends the innermost critical section.
+    pub fn nonos_critical_exit(saved: u32);
+
+    /// Stops the CPU for good. The hardware watchdog still runs, unless it was switched off.
+    pub fn nonos_halt() -> !;
+}
+
+/// Marks code that may run only in task context. The simulator panics if another thread calls it.
+#[inline(always)]
+pub fn nonos_task_context() {}
+
+/// Allocates as `os_malloc` does, but gives null rather than leave under `reserve` bytes free.
+#[inline(never)]
+pub fn nonos_malloc_above(size: usize, reserve: usize) -> *mut core::ffi::c_void {
+    // SAFETY: the SDK adds its header to the size unchecked, but this one is below the heap's.
+    unsafe {
+        if size > (system_get_free_heap_size() as usize).saturating_sub(reserve) {
+            return core::ptr::null_mut();
+        }
+        crate::os_malloc(size)
+    }
+}
+
+/// Reads a hardware register.
+///
+/// # Safety
+/// `address` is a register's, and reading it disturbs nothing that other code relies on.
+#[inline(always)]
+pub unsafe fn READ_PERI_REG(address: u32) -> u32 {
+    // SAFETY: the caller vouches for the address.
+    unsafe { core::ptr::with_exposed_provenance::<u32>(address as usize).read_volatile() }
+}
+
+/// Writes a hardware register.
+///
+/// # Safety
+/// `address` is a register's, and writing it disturbs nothing that other code relies on.
+#[inline(always)]
+pub unsafe fn WRITE_PERI_REG(address: u32, value: u32) {
+    // SAFETY: the caller vouches for the address.
+    unsafe { core::ptr::with_exposed_provenance_mut::<u32>(address as usize).write_volatile(value) }
+}
+
+pub use bindings::{
+    ets_bzero as os_bzero, ets_install_putc1 as os_install_putc1, ets_memcmp as os_memcmp,
+    ets_memcpy as os_memcpy, ets_memmove as os_memmove, ets_memset as os_memset,
+    ets_snprintf as os_snprintf, ets_sprintf as os_sprintf, ets_strcmp as os_strcmp,
+    ets_strcpy as os_strcpy, ets_strlen as os_strlen, ets_strncmp as os_strncmp,
+    ets_strncpy as os_strncpy, ets_strstr as os_strstr, os_printf_plus as os_printf,
+};

@@ -1,0 +1,122 @@
+//! The pins: the GPIO block, the pad multiplexer, and the RTC block's pin 16.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+use esp8266_nonos_chip::{Drive, Event};
+
+use super::{RETAINED, outside};
+use crate::api::*;
+
+pub const PINS: usize = 17;
+
+const OUT: u32 = PERIPHS_GPIO_BASEADDR + GPIO_OUT_ADDRESS;
+const ENABLE: u32 = PERIPHS_GPIO_BASEADDR + GPIO_ENABLE_ADDRESS;
+const IN: u32 = PERIPHS_GPIO_BASEADDR + GPIO_IN_ADDRESS;
+const PIN0: u32 = PERIPHS_GPIO_BASEADDR + GPIO_PIN0_ADDRESS;
+/// Each pin's word in the multiplexer.
+const MUX_WORDS: [u32; 16] = [13, 6, 14, 5, 15, 16, 7, 8, 9, 10, 11, 12, 1, 2, 3, 4];
+
+#[derive(Default)]
+struct Pins {
+    registers: BTreeMap<u32, u32>,
+    /// What the outside was last told.
+    shown: [Drive; PINS],
+}
+
+thread_local! {
+    static STATE: RefCell<Pins> = RefCell::default();
+}
+
+fn is_stored(address: u32) -> bool {
+    [
+        OUT,
+        ENABLE,
+        RTC_GPIO_OUT,
+        RTC_GPIO_ENABLE,
+        RTC_GPIO_CONF,
+        PAD_XPD_DCDC_CONF,
+    ]
+    .contains(&address)
+        || (PIN0..PIN0 + 4 * 16).contains(&address)
+        || (PERIPHS_IO_MUX..=PERIPHS_IO_MUX + 4 * 16).contains(&address)
+}
+
+impl Pins {
+    fn get(&self, address: u32) -> u32 {
+        self.registers.get(&address).copied().unwrap_or(0)
+    }
+
+    fn drive(&self, pin: usize) -> Drive {
+        if pin == 16 {
+            return match (self.get(RTC_GPIO_ENABLE) & 1, self.get(RTC_GPIO_OUT) & 1) {
+                (0, _) => Drive::Floating,
+                (_, 0) => Drive::Low,
+                _ => Drive::High,
+            };
+        }
+        let mux = self.get(PERIPHS_IO_MUX + 4 * MUX_WORDS[pin]);
+        let gpio_function = if matches!(pin, 0 | 2 | 4 | 5) { 0 } else { 3 };
+        let is_gpio = mux >> PERIPHS_IO_MUX_FUNC_S & PERIPHS_IO_MUX_FUNC == gpio_function;
+        let enabled = is_gpio && self.get(ENABLE) >> pin & 1 != 0;
+        let open_drain = self.get(PIN0 + 4 * pin as u32) & GPIO_PIN_PAD_DRIVER_MASK != 0;
+        match (enabled, self.get(OUT) >> pin & 1 != 0) {
+            (true, false) => Drive::Low,
+            (true, true) if !open_drain => Drive::High,
+            _ if mux & PERIPHS_IO_MUX_PULLUP != 0 => Drive::PullUp,
+            _ => Drive::Floating,
+        }
+    }
+
+    fn level(&self, pin: usize) -> u32 {
+        let outside = RETAINED.with_borrow(|retained| retained.outside_pins[pin]);
+        self.drive(pin).level_with(outside).into()
+    }
+}
+
+pub fn drive_from_outside(pin: u8, drive: Drive) {
+    RETAINED.with_borrow_mut(|retained| {
+        if let Some(slot) = retained.outside_pins.get_mut(usize::from(pin)) {
+            *slot = drive;
+        }
+    });
+}
+
+pub fn read(address: u32) -> Option<u32> {
+    STATE.with_borrow(|pins| match address {
+        IN => Some((0..16).map(|pin| pins.level(pin) << pin).sum()),
+        RTC_GPIO_IN_DATA => Some(pins.level(16)),
+        _ => is_stored(address).then(|| pins.get(address)),
+    })
+}
+
+pub fn write(address: u32, value: u32) -> Option<()> {
+    STATE.with_borrow_mut(|pins| {
+        // OUT and ENABLE are each followed by a register that sets bits and one that clears them.
+        let (address, value) = match address {
+            _ if is_stored(address) => (address, value),
+            _ if [OUT + 4, ENABLE + 4].contains(&address) => {
+                (address - 4, pins.get(address - 4) | value)
+            }
+            _ if [OUT + 8, ENABLE + 8].contains(&address) => {
+                (address - 8, pins.get(address - 8) & !value)
+            }
+            _ => return None,
+        };
+        pins.registers.insert(address, value);
+        Some(())
+    })?;
+    for pin in 0..PINS {
+        let change = STATE.with_borrow_mut(|pins| {
+            let drive = pins.drive(pin);
+            (std::mem::replace(&mut pins.shown[pin], drive) != drive).then_some(drive)
+        });
+        if let Some(drive) = change {
+            outside::emit(Event::Pin {
+                pin: pin as u8,
+                drive,
+            });
+        }
+    }
+    Some(())
+}

@@ -1,0 +1,81 @@
+//! `#[main]`.
+
+use std::ops::RangeInclusive;
+
+use proc_macro2::TokenStream;
+use quote::quote;
+use syn::meta::ParseNestedMeta;
+use syn::parse::Parser;
+use syn::{Error, ItemFn, LitInt, Result};
+
+/// The UART divides 80 MHz by a 20-bit number, and needs 16 ticks for a bit.
+const BAUD_RATES: RangeInclusive<u32> = 77..=5_000_000;
+
+struct Options {
+    baud: u32,
+    task_priority: u32,
+}
+
+impl Options {
+    fn parse(tokens: TokenStream) -> Result<Self> {
+        let mut options = Self {
+            baud: 115_200,
+            task_priority: 2,
+        };
+        syn::meta::parser(|option| {
+            if option.path.is_ident("baud") {
+                options.baud = number(&option, BAUD_RATES)?;
+            } else if option.path.is_ident("task_priority") {
+                options.task_priority = number(&option, 0..=2)?;
+            } else {
+                return Err(option.error("unknown option: expected `baud` or `task_priority`"));
+            }
+            Ok(())
+        })
+        .parse2(tokens)?;
+        Ok(options)
+    }
+}
+
+fn number(option: &ParseNestedMeta<'_>, range: RangeInclusive<u32>) -> Result<u32> {
+    let literal: LitInt = option.value()?.parse()?;
+    let value = literal.base10_parse()?;
+    if !range.contains(&value) {
+        let message = format!(
+            "expected a number from {} to {}",
+            range.start(),
+            range.end()
+        );
+        return Err(Error::new(literal.span(), message));
+    }
+    Ok(value)
+}
+
+pub fn expand(options: TokenStream, function: TokenStream) -> Result<TokenStream> {
+    let Options {
+        baud,
+        task_priority,
+    } = Options::parse(options)?;
+    let function: ItemFn = syn::parse2(function)?;
+    if function.sig.inputs.len() != 1 {
+        return Err(Error::new_spanned(
+            &function.sig,
+            "expected `fn main(sdk: esp8266_nonos::Sdk)`",
+        ));
+    }
+    let name = &function.sig.ident;
+    let task_priority = task_priority as u8;
+    Ok(quote! {
+        #function
+
+        const _: () = {
+            // Outside the `unsafe` block, so that an `unsafe fn` is refused.
+            const __NONOS_MAIN: fn(::esp8266_nonos::Sdk) = #name;
+
+            unsafe extern "C" fn __nonos_init() {
+                unsafe { ::esp8266_nonos::__private::start(__NONOS_MAIN, #baud, #task_priority) }
+            }
+            ::esp8266_nonos::sys::entry!(__nonos_init);
+        };
+    })
+}

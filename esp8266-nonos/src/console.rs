@@ -1,0 +1,85 @@
+//! Printing on UART0: [`print!`](crate::print) and [`println!`](crate::println).
+//!
+//! Bytes go out as they are; a line ends in LF alone. Printing waits while the 128-byte hardware
+//! queue is full, so a long text takes its time at the port's speed: 87 µs a byte at 115200 baud.
+
+use core::fmt;
+
+use crate::sys;
+
+const FIFO: u32 = 0x6000_0000;
+const STATUS: u32 = 0x6000_001C;
+/// Two below the queue's size, so that an interrupt handler's byte fits too.
+const FIFO_LIMIT: u32 = 126;
+const UART_CLOCK_HZ: u32 = 80_000_000;
+
+/// Prints on UART0.
+#[macro_export]
+#[doc(alias = "os_printf")]
+macro_rules! print {
+    ($($argument:tt)*) => {
+        $crate::console::write_fmt(::core::format_args!($($argument)*))
+    };
+}
+
+/// Prints a line on UART0.
+#[macro_export]
+macro_rules! println {
+    () => {
+        $crate::console::write(b"\n")
+    };
+    ($($argument:tt)*) => {
+        $crate::console::write_line(::core::format_args!($($argument)*))
+    };
+}
+
+/// Sends bytes.
+#[doc(alias = "uart0_sendStr")]
+#[inline(never)]
+pub fn write(bytes: &[u8]) {
+    for &byte in bytes {
+        while queued() >= FIFO_LIMIT {}
+        // SAFETY: writing the FIFO only sends a byte.
+        unsafe { sys::WRITE_PERI_REG(FIFO, byte.into()) };
+    }
+}
+
+/// Sends formatted text.
+pub fn write_fmt(text: fmt::Arguments<'_>) {
+    // The console never fails, so an error is a formatter's own, and its text just ends there.
+    let _ = fmt::write(&mut Console, text);
+}
+
+/// Sends formatted text and a line feed.
+pub fn write_line(text: fmt::Arguments<'_>) {
+    write_fmt(text);
+    write(b"\n");
+}
+
+/// Waits until the hardware queue is empty. The last byte may still be on the wire.
+pub fn flush() {
+    while queued() != 0 {}
+}
+
+fn queued() -> u32 {
+    // SAFETY: reading the status has no effect.
+    unsafe { sys::GET_PERI_REG_BITS(STATUS, 23, 16) }
+}
+
+pub(crate) fn start(baud: u32) {
+    // Changing the speed empties the queue.
+    flush();
+    // SAFETY: port 0 exists.
+    unsafe { sys::uart_div_modify(0, (UART_CLOCK_HZ + baud / 2) / baud) };
+}
+
+/// UART0 as a [`fmt::Write`].
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Console;
+
+impl fmt::Write for Console {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        write(text.as_bytes());
+        Ok(())
+    }
+}

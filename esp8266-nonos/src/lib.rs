@@ -1,0 +1,68 @@
+//! Safe Rust over Espressif's ESP8266 NONOS SDK.
+//!
+//! ```
+//! #![no_std]
+//! #![no_main]
+//!
+//! #[esp8266_nonos::main]
+//! fn main(sdk: esp8266_nonos::Sdk) {
+//!     esp8266_nonos::println!("hello");
+//!     esp8266_nonos::exit(0);
+//! }
+//! ```
+//!
+//! The SDK has one stack and no threads. [`macro@main`] sets up callbacks and returns; each
+//! callback then runs to its end, one at a time, and must return within about 3 s or the watchdog
+//! restarts the chip. Callbacks own what they capture. Dropping a handle cancels its callbacks,
+//! which is safe at any time, as is leaking it.
+//!
+//! Built for the host, the same source runs on a simulator. Search these pages for a C name to
+//! find its counterpart.
+#![no_std]
+
+extern crate alloc;
+
+pub mod console;
+pub mod gpio;
+pub mod logger;
+mod runtime;
+pub mod system;
+pub mod task;
+pub mod time;
+pub mod timer;
+
+/// Masks interrupts around a closure. Sections nest, and hold through the SDK's own locking.
+#[doc(alias("ets_intr_lock", "ets_intr_unlock", "ETS_INTR_LOCK"))]
+pub use critical_section;
+pub use esp8266_nonos_macros::main;
+/// The raw API.
+pub use esp8266_nonos_sys as sys;
+/// Atomics of every width, with compare-and-swap.
+pub use portable_atomic as atomic;
+pub use runtime::exit::exit;
+
+/// The chip's resources. Each can be moved out once.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Sdk {
+    /// The pins.
+    pub pins: gpio::Pins,
+    /// The two task priorities that the library leaves free.
+    pub tasks: task::Priorities,
+}
+
+impl Sdk {
+    /// # Safety
+    /// Called once, after start-up.
+    unsafe fn new() -> Self {
+        Self {
+            pins: gpio::Pins::new(),
+            tasks: task::Priorities::besides(runtime::job::priority()),
+        }
+    }
+}
+
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::runtime::start::start;
+}

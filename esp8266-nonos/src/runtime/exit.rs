@@ -1,0 +1,47 @@
+//! The two ways that firmware ends: `exit` and a panic.
+
+use crate::sys;
+
+/// UART0's ID register. It is plain storage on a board; the emulator and the simulator watch it.
+const EXIT_REGISTER: u32 = 0x6000_007C;
+const EXIT_TAG: u32 = 0x4558_4900;
+const HARDWARE_WATCHDOG_CONTROL: u32 = 0x6000_0900;
+
+/// Ends a run on the emulator or the simulator with `status`. A board stops until it is reset.
+pub fn exit(status: u8) -> ! {
+    announce(status);
+    // SAFETY: nothing runs after this, so nothing misses the watchdog.
+    unsafe {
+        sys::WRITE_PERI_REG(HARDWARE_WATCHDOG_CONTROL, 0);
+        sys::nonos_halt()
+    }
+}
+
+fn announce(status: u8) {
+    // SAFETY: nothing else uses the register.
+    unsafe { sys::WRITE_PERI_REG(EXIT_REGISTER, EXIT_TAG | u32::from(status)) };
+}
+
+// On the host the standard library owns the handler, and the simulator hooks into it.
+#[cfg(all(feature = "panic-handler", target_os = "none"))]
+#[panic_handler]
+fn panic(info: &core::panic::PanicInfo<'_>) -> ! {
+    use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+    const PANIC_STATUS: u8 = 101;
+    static PANICKING: AtomicBool = AtomicBool::new(false);
+
+    // SAFETY: the section never ends, so no handler sees the broken state.
+    unsafe { sys::nonos_critical_enter() };
+    // The message is the user's code, and may panic in turn.
+    if !PANICKING.load(Relaxed) {
+        PANICKING.store(true, Relaxed);
+        crate::println!("\n{info}");
+    }
+    announce(PANIC_STATUS);
+    // SAFETY: this is how the SDK's own crash handler restarts, from any context.
+    unsafe {
+        sys::system_restart_local();
+        sys::nonos_halt()
+    }
+}

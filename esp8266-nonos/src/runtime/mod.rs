@@ -1,0 +1,57 @@
+//! What every firmware stands on: start-up, the library's task, the heap and the way out.
+
+#[cfg(feature = "global-allocator")]
+mod allocator;
+mod critical;
+pub mod exit;
+pub mod job;
+pub mod start;
+
+use core::marker::PhantomData;
+
+use crate::sys;
+
+/// Keeps a handle out of interrupt handlers and, on the host, other threads.
+pub type TaskOnly = PhantomData<*const ()>;
+
+/// A static that only task context reaches. Tasks run one at a time, so it needs no lock.
+pub struct TaskLocal<T>(T);
+
+// SAFETY: `get` is the only way in, and only the one task context can call it.
+unsafe impl<T> Sync for TaskLocal<T> {}
+
+impl<T> TaskLocal<T> {
+    pub const fn new(value: T) -> Self {
+        Self(value)
+    }
+
+    #[inline(always)]
+    pub fn get(&self) -> &T {
+        sys::nonos_task_context();
+        &self.0
+    }
+}
+
+/// The bytes at `start`, which may be null if there are none. Every slice from C comes through here.
+///
+/// # Safety
+/// Unless it is null, `start` has `length` bytes that nothing changes during `'a`.
+pub unsafe fn c_bytes<'a>(start: *const u8, length: usize) -> &'a [u8] {
+    if start.is_null() {
+        return &[];
+    }
+    // SAFETY: by this function's contract.
+    unsafe { core::slice::from_raw_parts(start, length) }
+}
+
+/// The bytes before the NUL at or after `start`; none if it is null.
+///
+/// # Safety
+/// Unless it is null, `start` is a C string that nothing changes during `'a`.
+pub unsafe fn c_string<'a>(start: *const u8) -> &'a [u8] {
+    if start.is_null() {
+        return &[];
+    }
+    // SAFETY: by this function's contract.
+    unsafe { c_bytes(start, core::ffi::CStr::from_ptr(start.cast()).count_bytes()) }
+}

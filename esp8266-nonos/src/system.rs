@@ -1,0 +1,102 @@
+//! The chip's identity, its heap, and restarts.
+
+use crate::runtime::c_string;
+use crate::sys;
+
+/// Why the chip last started.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[doc(alias("rst_info", "rst_reason"))]
+pub enum ResetReason {
+    /// The power came on.
+    PowerOn,
+    /// The hardware watchdog ran out.
+    HardwareWatchdog,
+    /// A fatal CPU exception.
+    Exception {
+        /// The CPU's EXCCAUSE: 9 for a misaligned access, 28 and 29 for a bad load and store.
+        cause: u32,
+        /// The instruction's address.
+        pc: u32,
+        /// The address that it accessed.
+        address: u32,
+    },
+    /// The software watchdog ran out. SDK 3.0.6 reports that as [`Restart`](Self::Restart).
+    SoftwareWatchdog,
+    /// [`restart`], or a panic.
+    Restart,
+    /// A deep sleep ended.
+    DeepSleepWake,
+    /// The reset pin.
+    External,
+    /// A code that SDK 3.0.6 does not define.
+    Other(u32),
+}
+
+/// Why the chip last started.
+#[doc(alias = "system_get_rst_info")]
+pub fn reset_reason() -> ResetReason {
+    // SAFETY: the record is static, and written only during start-up.
+    let info = unsafe { *sys::system_get_rst_info() };
+    match info.reason {
+        sys::REASON_DEFAULT_RST => ResetReason::PowerOn,
+        sys::REASON_WDT_RST => ResetReason::HardwareWatchdog,
+        sys::REASON_EXCEPTION_RST => ResetReason::Exception {
+            cause: info.exccause,
+            pc: info.epc1,
+            address: info.excvaddr,
+        },
+        sys::REASON_SOFT_WDT_RST => ResetReason::SoftwareWatchdog,
+        sys::REASON_SOFT_RESTART => ResetReason::Restart,
+        sys::REASON_DEEP_SLEEP_AWAKE => ResetReason::DeepSleepWake,
+        sys::REASON_EXT_SYS_RST => ResetReason::External,
+        other => ResetReason::Other(other),
+    }
+}
+
+/// With its log off the SDK says nothing of a crash, so the next boot does.
+pub(crate) fn report_crash() {
+    if let ResetReason::Exception { cause, pc, address } = reset_reason() {
+        crate::println!(
+            "\nFatal exception ({cause}) before this boot: epc1={pc:#010x}, excvaddr={address:#010x}"
+        );
+    }
+}
+
+/// Stops Wi-Fi and restarts the chip 100 ms from now.
+///
+/// This returns, and so must the caller: the restart is a timer, and other callbacks run until then.
+#[doc(alias = "system_restart")]
+pub fn restart() {
+    // SAFETY: no arguments; it only arms the SDK's own timer.
+    unsafe { sys::system_restart() }
+}
+
+/// The chip's number: the low 24 bits of its factory MAC address.
+#[doc(alias = "system_get_chip_id")]
+pub fn chip_id() -> u32 {
+    // SAFETY: it only reads the fuses.
+    unsafe { sys::system_get_chip_id() }
+}
+
+/// The SDK's version, such as `3.0.6-dev(072755c)`.
+#[doc(alias = "system_get_sdk_version")]
+pub fn sdk_version() -> &'static str {
+    // SAFETY: it is a constant C string.
+    let version = unsafe { c_string(sys::system_get_sdk_version()) };
+    if !version.is_ascii() {
+        return "";
+    }
+    // SAFETY: ASCII is UTF-8, and checking that takes far less code.
+    unsafe { str::from_utf8_unchecked(version) }
+}
+
+/// The bytes of heap that Rust's allocator leaves to the SDK, which does not survive running out.
+pub const HEAP_RESERVE: usize = 4096;
+
+/// The bytes free on the heap, which Rust and the SDK share. Each block costs 16 more than its size.
+#[doc(alias = "system_get_free_heap_size")]
+pub fn free_heap() -> usize {
+    // SAFETY: it only reads a counter.
+    unsafe { sys::system_get_free_heap_size() as usize }
+}

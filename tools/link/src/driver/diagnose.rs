@@ -1,0 +1,116 @@
+//! Turns GNU ld's complaints into a cause and a cure.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use rustc_demangle::demangle;
+
+/// Each region's name in the script, its name for people, and how to use less of it.
+const REGIONS: [(&str, &str, &str); 3] = [
+    (
+        "iram",
+        "IRAM (32 KiB, most of it taken by the SDK)",
+        "Keep only interrupt handlers and what they call in `.iram.text`",
+    ),
+    (
+        "dram",
+        "RAM (80 KiB for statics, constants and the heap)",
+        "Shrink large statics, or move large constants to flash (`.irom.rodata`)",
+    ),
+    (
+        "flash",
+        "the flash that is set aside for code",
+        "Build with --release, turn off features, or give code more of its first MiB",
+    ),
+];
+
+/// `map` is the link map, which ld writes even when a region overflows.
+pub fn explain(complaint: &str, map: &Path) -> String {
+    let mut paragraphs = overflows(complaint, map);
+    paragraphs.extend(undefined(complaint));
+    if paragraphs.is_empty() {
+        return complaint.lines().take(20).collect::<Vec<_>>().join("\n");
+    }
+    paragraphs.join("\n")
+}
+
+fn overflows(complaint: &str, map: &Path) -> Vec<String> {
+    let paragraph = |(region, name, cure): (&str, &str, &str)| {
+        let (_, rest) = complaint.split_once(&format!("region `{region}' overflowed by "))?;
+        let excess = rest.lines().next()?;
+        Some(format!(
+            "The firmware overflows {name} by {excess}. {cure}. What takes the space is listed \
+             in {}",
+            map.display()
+        ))
+    };
+    REGIONS.into_iter().filter_map(paragraph).collect()
+}
+
+fn undefined(complaint: &str) -> Vec<String> {
+    let quoted = |line: &'_ str, lead: &str| {
+        let (_, rest) = line.split_once(lead)?;
+        Some(format!("{:#}", demangle(rest.split_once('\'')?.0)))
+    };
+    let mut users = BTreeMap::new();
+    let mut function = None;
+    for line in complaint.lines() {
+        if let Some(name) = quoted(line, "in function `") {
+            function = Some(name);
+        } else if let Some(symbol) = quoted(line, "undefined reference to `") {
+            let user = user_by_section(line).or(function.clone());
+            users.entry(symbol).or_insert(user);
+        }
+    }
+    let paragraph = |(symbol, user): (String, Option<String>)| {
+        let user = user.map(|user| format!(", but `{user}` uses it"));
+        let cure = match symbol.as_str() {
+            "user_init" => "Put `#[esp8266_nonos::main]` on your main function",
+            "stdout" | "stderr" | "stdin" => "C's stdio has no streams here: use `os_printf`",
+            _ => {
+                "Check its spelling, turn on the cargo feature for the SDK library that has it, \
+                 or compile the C file that defines it"
+            }
+        };
+        format!(
+            "Nothing defines `{symbol}`{}. {cure}.",
+            user.unwrap_or_default()
+        )
+    };
+    users.into_iter().map(paragraph).collect()
+}
+
+/// A call goes through a literal, which lies before its function and so gets blamed on no function
+/// or the wrong one. The section's name is right.
+fn user_by_section(line: &str) -> Option<String> {
+    let (_, rest) = line.split_once("(.text.")?;
+    let name = rest.split_once("+0x")?.0.trim_start_matches("unlikely.");
+    Some(format!("{:#}", demangle(name)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_overflow_gives_its_size_and_cure_and_hides_its_echoes() {
+        let complaint = "ld: x section `.bss' will not fit in region `dram'\n\
+                         ld: region `dram' overflowed by 1234 bytes\n";
+        let text = explain(complaint, Path::new("firmware.map"));
+        assert!(text.contains("overflows RAM") && text.contains("by 1234 bytes. Shrink"));
+        assert_eq!(text.lines().count(), 1);
+    }
+
+    #[test]
+    fn an_undefined_symbol_is_named_once_with_its_user() {
+        let line = "p.o:(.text._ZN3app4main17h0123456789abcdefE+0x4): undefined reference to `f'\n";
+        let text = explain(&line.repeat(2), Path::new(""));
+        assert!(text.starts_with("Nothing defines `f`, but `app::main` uses it."));
+        assert_eq!(text.lines().count(), 1);
+    }
+
+    #[test]
+    fn an_unknown_complaint_is_passed_on() {
+        assert_eq!(explain("ld: odd\n", Path::new("")), "ld: odd");
+    }
+}

@@ -1,0 +1,97 @@
+//! The linker that rustc calls.
+
+mod args;
+mod bitcode;
+mod builtins;
+mod codegen;
+mod diagnose;
+mod inputs;
+mod runtime;
+mod script;
+mod settings;
+mod workshop;
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode};
+use std::{env, fs};
+
+use anyhow::{Context, Result, bail};
+
+use args::Args;
+use inputs::Inputs;
+use script::Rom;
+pub(crate) use settings::Settings;
+use workshop::Workshop;
+
+/// The name under which the driver is started as a linker. The target specification has it too.
+pub(crate) const LINKER_NAME: &str = "esp8266-nonos-ld";
+
+/// If rustc started this program as its linker, links and gives the status to exit with.
+///
+/// The program named in [`Build::driver`](crate::Build::driver) calls this first in `main`.
+pub fn run_if_invoked_as_linker() -> Option<ExitCode> {
+    let mut args = env::args_os();
+    if Path::new(&args.next()?).file_stem()? != LINKER_NAME {
+        return None;
+    }
+    Some(match Args::parse(args).and_then(|args| link(&args)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("{error:#}");
+            ExitCode::FAILURE
+        }
+    })
+}
+
+fn link(args: &Args) -> Result<()> {
+    let settings = Settings::import()?;
+    let shop = Workshop::open(&settings, &args.output)?;
+    let rom = Rom::read(&settings.plan.sdk)?;
+    let inputs = Inputs::sort(args, &settings.plan.sdk)?;
+
+    let program = bitcode::join_program(&shop, &inputs)?;
+    let mut objects = codegen::compile(&shop, "program", &program)?;
+    objects.extend(inputs.objects.iter().cloned());
+    let own_symbols = inputs::symbols(objects.iter().chain(&inputs.own_archives))?;
+    objects.extend(builtins::compile(&shop, &inputs, &rom, &own_symbols)?);
+
+    let script = shop.write("layout.ld", script::layout(&settings.plan.flash_code))?;
+    let rom_script = shop.write("rom-fixed.ld", rom.fixed_script(&own_symbols.defined))?;
+    let libraries = [&inputs.own_archives[..], &inputs.sdk_archives].concat();
+    let fallbacks: [PathBuf; 3] = [
+        runtime::compile(&shop)?,
+        settings.libc.clone(),
+        shop.gcc_runtime()?,
+    ];
+
+    let mut ld = Command::new(shop.gnu("ld"));
+    ld.args(["--gc-sections", "--nmagic", "--no-demangle", "-T"])
+        .arg(rom_script)
+        .arg("-T")
+        .arg(script)
+        .arg("-Map")
+        .arg(shop.path("firmware.map"))
+        .args(&args.passed_on)
+        .arg("-o")
+        .arg(&args.output)
+        .args(objects);
+    // Two rounds, so that a fallback is taken only for what nothing else defines.
+    ld.arg("-(").args(&libraries).arg("-)");
+    ld.arg("-(").args(&libraries).args(fallbacks).arg("-)");
+    ld.arg("-T")
+        .arg(shop.write("rom.ld", rom.fallback_script())?);
+    if let Err(complaint) = shop.attempt(&mut ld)? {
+        bail!(diagnose::explain(&complaint, &shop.path("firmware.map")));
+    }
+    relink_when_settings_change(&args.output)
+}
+
+/// Adds our settings to the dependency file that rustc has just written and cargo will read.
+fn relink_when_settings_change(output: &Path) -> Result<()> {
+    let path = output.with_added_extension("d");
+    let Ok(mut text) = fs::read_to_string(&path) else {
+        return Ok(());
+    };
+    text.push_str(&Settings::dependency_line());
+    fs::write(&path, text).with_context(|| format!("cannot write {}", path.display()))
+}

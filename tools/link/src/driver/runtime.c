@@ -1,0 +1,123 @@
+/* The link driver defines SIZE_MAP and PARTITIONS before this line. */
+
+typedef unsigned char u8;
+typedef unsigned short u16;
+typedef unsigned int u32;
+
+#define WEAK __attribute__((weak))
+
+int ets_printf(const char *format, ...);
+
+/* Start-up */
+
+struct partition {
+    u32 kind, offset, size;
+};
+
+u8 system_partition_table_regist(const struct partition *table, u32 count, u32 size_map);
+
+/* The SDK keeps the pointer. */
+static const struct partition partitions[] = {PARTITIONS};
+
+WEAK void user_pre_init(void) {
+    /* In flash, to spare RAM, and copied by words, as the ROM prints by bytes. */
+    static const union {
+        char text[96];
+        u32 words[24];
+    } refusal __attribute__((section(".irom.rodata.refusal"))) = {
+        "The SDK refused the partition table: the image's flash size must match the build's.\n"};
+
+    if (system_partition_table_regist(partitions, sizeof partitions / sizeof *partitions, SIZE_MAP))
+        return;
+    u32 message[24];
+    for (int i = 0; i < 24; i++)
+        message[i] = ((const volatile u32 *)refusal.words)[i];
+    ets_printf((const char *)message);
+    for (;;)
+        __asm__ volatile("waiti 15");
+}
+
+/* What the SDK's archives expect of newlib */
+
+/* An illegal instruction makes the SDK print the place and restart. */
+WEAK void abort(void) {
+    for (;;)
+        __asm__ volatile("ill");
+}
+
+int _gettimeofday_r(void *context, void *time, void *zone);
+
+WEAK int gettimeofday(void *time, void *zone) {
+    return _gettimeofday_r(0, time, zone);
+}
+
+enum { UPPER = 1, LOWER = 2, DIGIT = 4, SPACE = 8, PUNCT = 16, CONTROL = 32, HEX = 64, BLANK = 128 };
+
+/* Entry 0 is for EOF. */
+#define SPAN(first, last) [1 + (first)... 1 + (last)]
+static const u8 character_classes[257] = {
+    SPAN(0, 8) = CONTROL,        SPAN('\t', '\r') = CONTROL | SPACE,
+    SPAN(14, 31) = CONTROL,      SPAN(' ', ' ') = SPACE | BLANK,
+    SPAN('!', '/') = PUNCT,      SPAN('0', '9') = DIGIT,
+    SPAN(':', '@') = PUNCT,      SPAN('A', 'F') = UPPER | HEX,
+    SPAN('G', 'Z') = UPPER,      SPAN('[', '`') = PUNCT,
+    SPAN('a', 'f') = LOWER | HEX, SPAN('g', 'z') = LOWER,
+    SPAN('{', '~') = PUNCT,      SPAN(127, 127) = CONTROL,
+};
+
+WEAK const u8 *__ctype_ptr__ = character_classes;
+
+/* Atomics
+ *
+ * There is one core and no compare-and-swap, so an update masks interrupts. The routines are in
+ * IRAM, as handlers use them while the flash cache is off. */
+
+static inline __attribute__((always_inline)) u32 mask_interrupts(void) {
+    u32 state;
+    __asm__ volatile("rsil %0, 15" : "=a"(state) : : "memory");
+    return state;
+}
+
+static inline __attribute__((always_inline)) void restore_interrupts(u32 state) {
+    __asm__ volatile("wsr %0, ps\n\trsync" : : "a"(state) : "memory");
+}
+
+/* The C name differs from the symbol, which GCC reserves for its built-in. */
+#define ATOMIC(result, name, parameters)                                                          \
+    result atomic_##name parameters __asm__("__atomic_" #name);                                   \
+    WEAK __attribute__((section(".iram.text.__atomic_" #name))) result atomic_##name parameters
+
+#define UPDATE(T, name, new_value)                                                                \
+    ATOMIC(T, name, (volatile T * place, u32 value)) {                                            \
+        u32 state = mask_interrupts();                                                            \
+        T old = *place;                                                                           \
+        *place = new_value;                                                                       \
+        restore_interrupts(state);                                                                \
+        return old;                                                                               \
+    }
+
+/* Values come as whole words, since LLVM does not extend narrow arguments to these routines. */
+#define ATOMICS(T, size)                                                                          \
+    ATOMIC(T, load_##size, (const volatile T *place)) { return *place; }                          \
+    ATOMIC(void, store_##size, (volatile T * place, u32 value)) { *place = value; }               \
+    ATOMIC(u32, compare_exchange_##size, (volatile T * place, T * expected, u32 value)) {         \
+        T wanted = *expected;                                                                     \
+        u32 state = mask_interrupts();                                                            \
+        T old = *place;                                                                           \
+        if (old == wanted)                                                                        \
+            *place = value;                                                                       \
+        restore_interrupts(state);                                                                \
+        *expected = old;                                                                          \
+        return old == wanted;                                                                     \
+    }                                                                                             \
+    UPDATE(T, exchange_##size, value)                                                             \
+    UPDATE(T, fetch_add_##size, old + value)                                                      \
+    UPDATE(T, fetch_sub_##size, old - value)                                                      \
+    UPDATE(T, fetch_and_##size, old & value)                                                      \
+    UPDATE(T, fetch_or_##size, old | value)                                                       \
+    UPDATE(T, fetch_xor_##size, old ^ value)                                                      \
+    UPDATE(T, fetch_nand_##size, ~(old & value))
+
+ATOMICS(u8, 1)
+ATOMICS(u16, 2)
+ATOMICS(u32, 4)

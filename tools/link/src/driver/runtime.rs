@@ -1,0 +1,36 @@
+//! The few C routines that the SDK and LLVM expect a program to bring.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use anyhow::Result;
+
+use super::workshop::Workshop;
+use crate::LinkPlan;
+use crate::cargo::C_FLAGS;
+
+/// An archive of weak definitions, so that each can be overridden and costs only when used.
+pub fn compile(shop: &Workshop) -> Result<PathBuf> {
+    let source = definitions(&shop.settings.plan) + include_str!("runtime.c");
+    shop.cached("runtime.a", &source, |archive| {
+        let object = shop.path("runtime.o");
+        let mut gcc = Command::new(&shop.settings.gcc);
+        gcc.args(C_FLAGS).args(["-Os", "-fno-builtin", "-c"]);
+        shop.run(
+            gcc.arg(shop.write("runtime.c", &source)?)
+                .arg("-o")
+                .arg(&object),
+        )?;
+        let mut ar = Command::new(shop.gnu("ar"));
+        shop.run(ar.arg("crs").arg(archive).arg(object)).map(drop)
+    })
+}
+
+fn definitions(plan: &LinkPlan) -> String {
+    let rows = plan.partitions.iter();
+    let rows: String = rows
+        .map(|row| format!("{{{}, {:#x}, {:#x}}},", row.kind, row.offset, row.size))
+        .collect();
+    let size_map = plan.size_map;
+    format!("#define SIZE_MAP {size_map}\n#define PARTITIONS {rows}\n")
+}

@@ -1,0 +1,21 @@
+//! Rewrites of LLVM's IR and assembly, one a file, each for one fault of the Xtensa back end.
+//!
+//! They work on text as `opt -S` and `llc` print it: one instruction or declaration a line.
+
+mod alignment;
+mod directives;
+mod ir;
+pub mod spare_register;
+mod wide_builtins;
+
+pub use wide_builtins::wide_builtins;
+
+/// Makes a module fit for `llc`.
+pub fn module(module: &str) -> String {
+    alignment::realign_locals(module)
+}
+
+/// Makes `llc`'s output fit for GNU `as`.
+pub fn assembly(assembly: &str) -> String {
+    directives::for_gnu_as(assembly)
+}

@@ -41,6 +41,8 @@
 /* In the archives, but in no header. */
 bool espconn_find_connection(struct espconn *connection, void **node);
 sint8 espconn_tcp_set_buf_count(struct espconn *connection, uint8 count);
+uint8 espconn_tcp_get_wnd(void);
+sint8 espconn_tcp_set_wnd(uint8 segments);
 bool wifi_softap_deauth(uint8 *mac);
 bool wifi_station_get_reconnect_policy(void);
 void system_restart_local(void);

@@ -11,7 +11,11 @@ mod bindings {
     include!(concat!(env!("OUT_DIR"), "/bindings.rs"));
 }
 
+#[path = "lwip.rs"]
+mod lwip;
+
 pub use bindings::*;
+pub use lwip::*;
 
 unsafe extern "C" {
     /// Masks interrupts until [`nonos_critical_exit`] is given the result. It nests, and unlike

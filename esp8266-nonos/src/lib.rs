@@ -25,11 +25,13 @@ extern crate alloc;
 pub mod console;
 pub mod gpio;
 pub mod logger;
+pub mod net;
 mod runtime;
 pub mod system;
 pub mod task;
 pub mod time;
 pub mod timer;
+pub mod wifi;
 
 /// Masks interrupts around a closure. Sections nest, and hold through the SDK's own locking.
 #[doc(alias("ets_intr_lock", "ets_intr_unlock", "ETS_INTR_LOCK"))]
@@ -49,6 +51,8 @@ pub struct Sdk {
     pub pins: gpio::Pins,
     /// The two task priorities that the library leaves free.
     pub tasks: task::Priorities,
+    /// The radio.
+    pub wifi: wifi::Wifi,
 }
 
 impl Sdk {
@@ -58,6 +62,7 @@ impl Sdk {
         Self {
             pins: gpio::Pins::new(),
             tasks: task::Priorities::besides(runtime::job::priority()),
+            wifi: wifi::Wifi::new(),
         }
     }
 }

@@ -4,9 +4,13 @@
 mod allocator;
 mod critical;
 pub mod exit;
+pub mod handler;
 pub mod job;
+pub mod registry;
 pub mod start;
 
+use alloc::boxed::Box;
+use core::alloc::Layout;
 use core::marker::PhantomData;
 
 use crate::sys;
@@ -29,6 +33,25 @@ impl<T> TaskLocal<T> {
     pub fn get(&self) -> &T {
         sys::nonos_task_context();
         &self.0
+    }
+}
+
+/// The heap is down to its reserve.
+pub struct OutOfMemory;
+
+/// `Box::new`, for callers that report a full heap.
+pub fn try_box<T>(value: T) -> Result<Box<T>, OutOfMemory> {
+    if size_of::<T>() == 0 {
+        return Ok(Box::new(value));
+    }
+    // SAFETY: the layout is not empty, and is the one that a `Box<T>` frees.
+    unsafe {
+        let place: *mut T = alloc::alloc::alloc(Layout::new::<T>()).cast();
+        if place.is_null() {
+            return Err(OutOfMemory);
+        }
+        place.write(value);
+        Ok(Box::from_raw(place))
     }
 }
 

@@ -4,7 +4,7 @@ use core::cell::Cell;
 
 use super::TaskLocal;
 use super::job::{self, Job};
-use crate::{Sdk, console, sys, system, time};
+use crate::{Sdk, console, sys, system, time, wifi};
 
 type Main = fn(Sdk);
 
@@ -27,6 +27,7 @@ pub unsafe fn start(main: Main, baud: u32, task_priority: u8) {
         time::start();
         job::start(task_priority);
     }
+    wifi::silence_factory_access_point();
     MAIN.get().set(Some(main));
     RUN_MAIN.schedule();
 }

@@ -12,6 +12,7 @@ mod system;
 mod task;
 mod timer;
 mod types;
+mod unmodelled;
 
 pub use heap::*;
 pub use interrupts::*;
@@ -21,6 +22,7 @@ pub use system::*;
 pub use task::*;
 pub use timer::*;
 pub use types::*;
+pub use unmodelled::*;
 
 /// Declares SDK functions that the model lacks. Each ends the run, and never pretends to succeed.
 macro_rules! not_simulated {

@@ -1,0 +1,88 @@
+//! TCP, UDP and DNS over espconn.
+//!
+//! No closure of yours runs inside the SDK's network stack. Its callbacks only record what
+//! happened, and the library's task tells you afterwards, so a closure may call anything: close its
+//! own connection, drop a listener, leave the network. Nothing here panics when the heap is full.
+
+mod chunks;
+pub mod dns;
+pub mod tcp;
+pub mod udp;
+
+use core::fmt;
+use core::net::{Ipv4Addr, SocketAddrV4};
+
+use crate::runtime::OutOfMemory;
+use crate::sys;
+use crate::system::{HEAP_RESERVE, free_heap};
+
+/// Why a port could not be opened.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum BindError {
+    /// Another socket has the port.
+    AddressInUse,
+    /// The heap is down to its reserve.
+    OutOfMemory,
+    /// Any other of espconn's codes.
+    Sdk(i8),
+}
+
+impl BindError {
+    fn check(code: i8) -> Result<(), Self> {
+        match code {
+            sys::ESPCONN_OK => Ok(()),
+            sys::ESPCONN_ISCONN => Err(Self::AddressInUse),
+            sys::ESPCONN_MEM => Err(Self::OutOfMemory),
+            other => Err(Self::Sdk(other)),
+        }
+    }
+}
+
+impl From<OutOfMemory> for BindError {
+    fn from(_: OutOfMemory) -> Self {
+        Self::OutOfMemory
+    }
+}
+
+impl fmt::Display for BindError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::AddressInUse => f.write_str("the port is in use"),
+            Self::OutOfMemory => f.write_str("out of memory"),
+            Self::Sdk(code) => write!(f, "espconn error {code}"),
+        }
+    }
+}
+
+impl core::error::Error for BindError {}
+
+/// Whether the SDK can be asked to allocate about `bytes` without touching its reserve.
+fn heap_has(bytes: usize) -> bool {
+    free_heap() >= HEAP_RESERVE + bytes
+}
+
+/// A random port from 1024 up that `in_use` does not claim.
+fn unused_port(in_use: impl Fn(u16) -> bool) -> u16 {
+    loop {
+        // SAFETY: it only draws a random number.
+        let port = unsafe { sys::espconn_port() } as u16;
+        if !in_use(port) {
+            return port;
+        }
+    }
+}
+
+fn socket_address(ip: [u8; 4], port: i32) -> SocketAddrV4 {
+    SocketAddrV4::new(ip.into(), port as u16)
+}
+
+pub(crate) fn to_sdk(address: Ipv4Addr) -> sys::ip_addr {
+    sys::ip_addr {
+        addr: u32::from_le_bytes(address.octets()),
+    }
+}
+
+pub(crate) fn from_sdk(address: sys::ip_addr) -> Ipv4Addr {
+    address.addr.to_le_bytes().into()
+}

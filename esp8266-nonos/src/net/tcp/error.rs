@@ -1,0 +1,126 @@
+//! What can go wrong with TCP.
+
+use core::fmt;
+
+use crate::runtime::OutOfMemory;
+use crate::sys;
+
+/// Why a connection could not be made, or ended badly.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Error {
+    /// Port 0, or an unspecified, broadcast or multicast address.
+    InvalidAddress,
+    /// The chip has no address on a network that leads there.
+    NoRoute,
+    /// [`max_connections`](super::max_connections) are open already.
+    TooManyConnections,
+    /// Nothing listens on that port.
+    Refused,
+    /// The peer reset the connection.
+    Reset,
+    /// The peer did not answer, or the connection was idle for too long.
+    TimedOut,
+    /// This side gave it up: [`abort`](super::Connection::abort) was called, the chip lost its
+    /// address, or keep-alive probes went unanswered.
+    Aborted,
+    /// The heap ran out.
+    OutOfMemory,
+    /// Any other of espconn's codes.
+    Sdk(i8),
+}
+
+impl Error {
+    /// From the result of `espconn_connect`.
+    pub(super) fn of_connect(code: i8) -> Self {
+        match code {
+            sys::ESPCONN_MEM => Self::OutOfMemory,
+            // A positive result is the station's status, when it has not joined.
+            sys::ESPCONN_RTE | 1.. => Self::NoRoute,
+            sys::ESPCONN_ISCONN => Self::TooManyConnections,
+            other => Self::Sdk(other),
+        }
+    }
+
+    /// From the argument of the reconnect callback.
+    pub(super) fn of_failure(code: i8, was_open: bool) -> Self {
+        match code {
+            sys::ESPCONN_RST if was_open => Self::Reset,
+            sys::ESPCONN_RST => Self::Refused,
+            sys::ESPCONN_CONN if was_open => Self::Aborted,
+            sys::ESPCONN_CONN | sys::ESPCONN_TIMEOUT | sys::ESPCONN_CLSD => Self::TimedOut,
+            // The SDK leaves the code at 0 in the states that it does not list.
+            sys::ESPCONN_ABRT | sys::ESPCONN_OK => Self::Aborted,
+            other => Self::Sdk(other),
+        }
+    }
+}
+
+impl From<OutOfMemory> for Error {
+    fn from(_: OutOfMemory) -> Self {
+        Self::OutOfMemory
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::InvalidAddress => "not an address to connect to",
+            Self::NoRoute => "no route to the host",
+            Self::TooManyConnections => "too many connections",
+            Self::Refused => "connection refused",
+            Self::Reset => "connection reset by the peer",
+            Self::TimedOut => "timed out",
+            Self::Aborted => "connection aborted",
+            Self::OutOfMemory => "out of memory",
+            Self::Sdk(code) => return write!(f, "espconn error {code}"),
+        })
+    }
+}
+
+impl core::error::Error for Error {}
+
+/// Why nothing was written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum WriteError {
+    /// There is no room now. Try again at the next [`Event::Sent`](super::Event::Sent).
+    Full,
+    /// The bytes would not fit even into an empty send buffer.
+    TooLarge,
+    /// The connection is closing or closed.
+    Closed,
+}
+
+impl fmt::Display for WriteError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Full => "the send buffer is full",
+            Self::TooLarge => "more bytes than the send buffer holds",
+            Self::Closed => "the connection is closed",
+        })
+    }
+}
+
+impl core::error::Error for WriteError {}
+
+/// Why a limit was not changed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LimitError {
+    /// The value is outside the documented range.
+    OutOfRange,
+    /// Connections that are open now would break the new limit.
+    InUse,
+}
+
+impl fmt::Display for LimitError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::OutOfRange => "the limit is out of range",
+            Self::InUse => "open connections would break the limit",
+        })
+    }
+}
+
+impl core::error::Error for LimitError {}

@@ -1,0 +1,422 @@
+//! One connection's state machine.
+//!
+//! The SDK's callbacks and the user's calls only change state and schedule the service job. That
+//! job alone calls [`Machine::drive`], which makes the SDK calls that the state asks for.
+
+use core::cell::{Cell, RefCell};
+use core::net::SocketAddrV4;
+
+use super::options::Options;
+use super::socket::{Live, SEND_BUFFER, Socket};
+use super::{Connection, Error, Event, WriteError, limits, service};
+use crate::net::chunks::{Chunk, Queue, SEGMENT};
+use crate::runtime::handler::Handler;
+use crate::{sys, system};
+
+/// How long a closing connection may go without progress.
+const LINGER_SECONDS: u32 = 30;
+/// Received bytes may dip into the heap's reserve, down to what lwIP needs to answer a packet.
+const RECEIVE_RESERVE: usize = 1024;
+/// What lwIP and espconn allocate for a send, besides the bytes.
+const SEND_OVERHEAD: usize = 200;
+
+pub type OnEvent = dyn FnMut(&Connection, Event);
+type ApplyOptions = fn(Options, &Live);
+
+/// What the user, or a failure, has asked for. It only ever rises.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Wish {
+    StayOpen,
+    Close,
+    Abort,
+}
+
+pub struct Machine {
+    pub socket: Socket,
+    pub peer: SocketAddrV4,
+    pub local_port: u16,
+    pub accepted: bool,
+    /// An accepted connection that its listener has not been shown yet.
+    pub unannounced: Cell<bool>,
+    pub handler: Handler<OnEvent>,
+
+    inbox: RefCell<Queue>,
+    /// Bytes read, or thrown away, that the peer has not been allowed to replace.
+    window_owed: Cell<usize>,
+    reading: Cell<bool>,
+    /// Nothing will read any more.
+    deserted: Cell<bool>,
+    pub peer_finished: Cell<bool>,
+
+    outbox: RefCell<Queue>,
+    pub send_capacity: Cell<usize>,
+    /// Sends whose callback is still to come.
+    sends_in_flight: Cell<u8>,
+    bytes_in_flight: Cell<usize>,
+    /// Bytes that lwIP did not copy at once, and espconn still points to.
+    lent: Cell<Option<Chunk>>,
+    /// A write was refused, and the writer waits for an event.
+    writer_waits: Cell<bool>,
+
+    wish: Cell<Wish>,
+    /// The first thing that went wrong.
+    error: Cell<Option<Error>>,
+    pub stays_half_open: Cell<bool>,
+    pub idle_limit: Cell<Option<u32>>,
+    quiet_seconds: Cell<u32>,
+    pub options: Cell<Options>,
+    /// Set while `options` is to be applied. A pointer, so that only its users link that code.
+    pub apply_options: Cell<Option<ApplyOptions>>,
+
+    pending: Cell<u8>,
+}
+
+const CONNECTED: u8 = 1;
+const RECEIVED: u8 = 2;
+const SENT: u8 = 4;
+const CLOSED: u8 = 8;
+
+impl Machine {
+    pub fn new(peer: SocketAddrV4, local_port: u16, accepted: bool) -> Self {
+        Self {
+            socket: Socket::new(),
+            peer,
+            local_port,
+            accepted,
+            unannounced: Cell::new(accepted),
+            handler: Handler::new(),
+            inbox: RefCell::default(),
+            window_owed: Cell::new(0),
+            reading: Cell::new(false),
+            deserted: Cell::new(false),
+            peer_finished: Cell::new(false),
+            outbox: RefCell::default(),
+            send_capacity: Cell::new(SEND_BUFFER),
+            sends_in_flight: Cell::new(0),
+            bytes_in_flight: Cell::new(0),
+            lent: Cell::new(None),
+            writer_waits: Cell::new(false),
+            wish: Cell::new(Wish::StayOpen),
+            error: Cell::new(None),
+            stays_half_open: Cell::new(false),
+            idle_limit: Cell::new(None),
+            quiet_seconds: Cell::new(0),
+            options: Cell::default(),
+            apply_options: Cell::new(None),
+            pending: Cell::new(0),
+        }
+    }
+
+    fn raise(&self, event: u8) {
+        self.pending.update(|pending| pending | event);
+        service::schedule();
+    }
+
+    pub fn outcome(&self) -> Result<(), Error> {
+        self.error.get().map_or(Ok(()), Err)
+    }
+
+    /// Whether there is a handler, and something to tell it.
+    pub fn has_event(&self) -> bool {
+        self.pending.get() != 0 && self.handler.is_set()
+    }
+
+    /// The next event for the handler.
+    pub fn take_event(&self) -> Option<Event> {
+        let pending = self.pending.get();
+        let first = pending & pending.wrapping_neg();
+        self.pending.set(pending & !first);
+        Some(match first {
+            CONNECTED => Event::Connected,
+            RECEIVED => Event::Received,
+            SENT => Event::Sent,
+            CLOSED => Event::Closed(self.outcome()),
+            _ => return None,
+        })
+    }
+}
+
+/// What the SDK reports.
+impl Machine {
+    pub fn on_connect(&self) {
+        self.quiet_seconds.set(0);
+        self.raise(CONNECTED);
+    }
+
+    /// No bytes means the peer's FIN.
+    pub fn on_receive(&self, bytes: &[u8]) {
+        if self.deserted.get() || self.wish.get() == Wish::Abort {
+            self.window_owed.update(|owed| owed + bytes.len());
+            return service::schedule();
+        }
+        self.quiet_seconds.set(0);
+        self.peer_finished.set(bytes.is_empty());
+        if self.inbox.borrow_mut().extend(bytes, RECEIVE_RESERVE) < bytes.len() {
+            self.fail(Error::OutOfMemory);
+        }
+        self.raise(RECEIVED);
+    }
+
+    pub fn on_sent(&self) {
+        self.quiet_seconds.set(0);
+        self.sends_in_flight.update(|sends| sends.saturating_sub(1));
+        // Sends complete in order, and none follows one that was lent.
+        if self.sends_in_flight.get() == 0 && self.wish.get() != Wish::Abort {
+            self.lent.set(None);
+        }
+        self.raise(SENT);
+    }
+
+    /// `failure` is the reconnect callback's code.
+    pub fn on_end(&self, failure: Option<i8>) {
+        if let Some(code) = failure {
+            self.fail(Error::of_failure(code, self.socket.was_established()));
+        }
+        self.socket.detach();
+        self.wish.set(Wish::Abort);
+        self.sends_in_flight.set(0);
+        self.lent.set(None);
+        self.outbox.borrow_mut().clear();
+        self.raise(CLOSED);
+    }
+
+    pub fn on_second(&self) {
+        self.quiet_seconds
+            .update(|seconds| seconds.saturating_add(1));
+        let quiet = self.quiet_seconds.get();
+        let is_ending = self.wish.get() == Wish::Close || self.ends_with_peer();
+        if self.idle_limit.get().is_some_and(|limit| quiet > limit)
+            || is_ending && quiet > LINGER_SECONDS
+        {
+            self.time_out();
+        }
+        // With nothing in flight, no acknowledgement will come to wake the writer.
+        if self.sends_in_flight.get() == 0 && self.writer_waits.take() && self.is_writable() {
+            self.raise(SENT);
+        }
+    }
+
+    fn time_out(&self) {
+        if self.is_flushed() {
+            self.error.set(self.error.get().or(Some(Error::TimedOut)));
+            self.close();
+        } else {
+            self.fail(Error::TimedOut);
+        }
+    }
+}
+
+/// What the user asks.
+impl Machine {
+    pub fn unread(&self) -> usize {
+        self.inbox.borrow().len()
+    }
+
+    pub fn read_with(&self, reader: &mut dyn FnMut(&[u8]) -> usize) -> usize {
+        // A nested read would overtake the chunk that is out on loan.
+        if self.reading.replace(true) {
+            return 0;
+        }
+        let mut total = 0;
+        loop {
+            let Some(mut chunk) = self.inbox.borrow_mut().pop_front() else {
+                break;
+            };
+            let offered = chunk.bytes().len();
+            let taken = reader(chunk.bytes()).min(offered);
+            total += taken;
+            if taken < offered {
+                chunk.consume(taken);
+                self.inbox.borrow_mut().push_front(chunk);
+                break;
+            }
+        }
+        self.reading.set(false);
+        if total != 0 {
+            self.quiet_seconds.set(0);
+            self.window_owed.update(|owed| owed + total);
+            service::schedule();
+        }
+        total
+    }
+
+    pub fn is_writable(&self) -> bool {
+        self.wish.get() == Wish::StayOpen
+    }
+
+    pub fn send_room(&self) -> usize {
+        self.send_capacity
+            .get()
+            .saturating_sub(self.outbox.borrow().len())
+    }
+
+    /// Queues as many of `bytes` as fit, if that is at least `least`.
+    pub fn write(&self, bytes: &[u8], least: usize) -> Result<usize, WriteError> {
+        if !self.is_writable() {
+            return Err(WriteError::Closed);
+        }
+        let offered = &bytes[..bytes.len().min(self.send_room())];
+        let queued = self.outbox.borrow().len();
+        let mut taken = 0;
+        if offered.len() >= least {
+            taken = self.queue(offered, queued);
+        }
+        self.writer_waits.set(taken < bytes.len());
+        if taken < least {
+            self.outbox.borrow_mut().truncate(queued);
+            return Err(WriteError::Full);
+        }
+        service::schedule();
+        Ok(taken)
+    }
+
+    fn queue(&self, bytes: &[u8], queued: usize) -> usize {
+        // With nothing under way any size may go, or a large `write_all` could wait for ever.
+        let under_way = match queued + self.bytes_in_flight.get() {
+            0 => 0,
+            earlier => earlier + bytes.len(),
+        };
+        let reserve = limits::reserve_for_sending(under_way);
+        // Leaves room for lwIP's copy, without which the queue could never drain.
+        self.outbox
+            .borrow_mut()
+            .extend(bytes, reserve + SEGMENT + SEND_OVERHEAD)
+    }
+
+    pub fn is_sending(&self) -> bool {
+        self.outbox.borrow().len() != 0
+    }
+
+    /// Whether the peer has acknowledged all that was written.
+    pub fn is_flushed(&self) -> bool {
+        self.sends_in_flight.get() == 0 && !self.is_sending()
+    }
+
+    pub fn close(&self) {
+        if self.wish.get() == Wish::StayOpen {
+            self.wish.set(Wish::Close);
+            self.quiet_seconds.set(0);
+        }
+        service::schedule();
+    }
+
+    pub fn fail(&self, error: Error) {
+        if self.socket.is_attached() {
+            self.error.set(self.error.get().or(Some(error)));
+            self.wish.set(Wish::Abort);
+            service::schedule();
+        }
+    }
+
+    /// The last handle has gone.
+    pub fn desert(&self) {
+        self.deserted.set(true);
+        self.window_owed.update(|owed| owed + self.unread());
+        self.inbox.borrow_mut().clear();
+        self.close();
+        self.handler.clear();
+    }
+
+    fn ends_with_peer(&self) -> bool {
+        self.peer_finished.get() && !self.stays_half_open.get()
+    }
+}
+
+/// What the service job does.
+impl Machine {
+    /// Makes the SDK calls that the state asks for.
+    ///
+    /// # Safety
+    /// Not called from inside one of the SDK's network callbacks.
+    pub unsafe fn drive(&self) {
+        let Some(socket) = self.socket.live() else {
+            return;
+        };
+        if let Some(apply) = self.apply_options.take() {
+            apply(self.options.get(), &socket);
+        }
+        self.send(&socket);
+        // After sending, so that the acknowledgement rides on the data where it can.
+        if self.window_owed.get() != 0 {
+            socket.reopen_window(self.window_owed.take());
+        }
+
+        // The handler gets its chance to answer first.
+        let is_done = self.unread() == 0 && self.is_flushed() && self.pending.get() == 0;
+        if self.ends_with_peer() && is_done {
+            self.close();
+        }
+        // SAFETY: by this function's contract. None of the calls above ends a connection.
+        unsafe {
+            match self.wish.get() {
+                Wish::Abort => socket.abort(),
+                // Only now: the SDK drops a closed connection's bytes when it is short of blocks.
+                Wish::Close if self.is_flushed() => {
+                    socket.reopen_window(self.unread());
+                    if let Err(socket) = socket.disconnect() {
+                        self.fail(Error::OutOfMemory);
+                        socket.abort();
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Hands lwIP each whole chunk that it has room to copy.
+    fn send(&self, socket: &Live) {
+        if self.sends_in_flight.get() == 0 {
+            self.bytes_in_flight.set(0);
+            if !self.is_sending() {
+                return;
+            }
+        }
+        let mut room = socket.send_room();
+        if let Some(lent) = self.lent.take() {
+            self.lent.set(Some(lent));
+            // espconn tries the rest again only at an acknowledgement, and none is due.
+            if room.bytes == SEND_BUFFER {
+                self.fail(Error::OutOfMemory);
+            }
+            return;
+        }
+        while self.wish.get() != Wish::Abort {
+            self.bytes_in_flight
+                .set(SEND_BUFFER.saturating_sub(room.bytes));
+            let Some(length) = self
+                .outbox
+                .borrow()
+                .front()
+                .map(|chunk| chunk.bytes().len())
+            else {
+                return;
+            };
+            let reserve = limits::reserve_for_sending(self.bytes_in_flight.get() + length);
+            if length > room.bytes
+                || room.segments == 0
+                || system::free_heap() < reserve + length + SEND_OVERHEAD
+            {
+                return;
+            }
+            let Some(chunk) = self.outbox.borrow_mut().pop_front() else {
+                return;
+            };
+            // SAFETY: unless it was all copied or plainly refused, the chunk is kept in `lent`.
+            let code = unsafe { socket.send(chunk.bytes()) };
+            if code == sys::ESPCONN_MAXNUM {
+                return self.outbox.borrow_mut().push_front(chunk);
+            }
+            let before = core::mem::replace(&mut room, socket.send_room());
+            let copied = before.bytes.saturating_sub(room.bytes);
+            self.sends_in_flight.update(|sends| sends + 1);
+            if copied < length {
+                self.lent.set(Some(chunk));
+                // There is no telling whether espconn queued it, so the stream cannot go on.
+                if copied == 0 {
+                    self.fail(Error::OutOfMemory);
+                }
+                return;
+            }
+        }
+    }
+}

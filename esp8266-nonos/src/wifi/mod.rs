@@ -1,0 +1,312 @@
+//! The radio: joining a network, being one, and scanning.
+//!
+//! ```no_run
+//! # #![no_main]
+//! use esp8266_nonos::wifi::{Event, StationConfig};
+//!
+//! #[esp8266_nonos::main]
+//! fn main(sdk: esp8266_nonos::Sdk) {
+//!     sdk.wifi.on_event(|_, event| {
+//!         if let Event::GotIp(config) = event {
+//!             esp8266_nonos::println!("online as {}", config.address);
+//!         }
+//!     });
+//!     let network = StationConfig::new("home", "correct horse").expect("valid credentials");
+//!     sdk.wifi.station().join(&network).expect("the station starts");
+//! }
+//! ```
+//!
+//! Only methods whose names begin with `save` write to flash. The chip boots with what was saved;
+//! if nothing was, the radio is off, where the SDK alone would open an access point to all.
+
+mod access_point;
+mod config;
+mod event;
+mod names;
+mod scan;
+mod station;
+mod types;
+
+use core::cell::Cell;
+use core::marker::PhantomData;
+
+pub use access_point::{AccessPoint, Client};
+pub use config::{AccessPointConfig, ConfigError, Country, StationConfig};
+pub use event::{DisconnectReason, Event};
+pub use names::{MacAddress, Password, Ssid};
+pub use scan::{Network, ScanConfig};
+pub use station::{Station, StationStatus};
+pub use types::{Error, Interface, IpConfig, Mode, PhyMode, Security, SleepType};
+
+use crate::gpio::AnyPin;
+use crate::runtime::{TaskLocal, TaskOnly};
+use crate::sys;
+
+static STATUS_LED: TaskLocal<Cell<Option<AnyPin>>> = TaskLocal::new(Cell::new(None));
+
+/// The right to the radio. Dropping it changes nothing: settings and callbacks stay as they are,
+/// and each callback is lent a `Wifi`.
+#[derive(Debug)]
+pub struct Wifi(TaskOnly);
+
+/// Turns the SDK's `bool` into a result.
+fn check(succeeded: u8) -> Result<(), Error> {
+    if succeeded == 0 {
+        Err(Error::Refused)
+    } else {
+        Ok(())
+    }
+}
+
+/// Reads a struct through one of the SDK's getters, which skip some fields.
+///
+/// # Safety
+/// `getter` only writes a `T` through its argument.
+unsafe fn read<T: Default>(getter: unsafe extern "C" fn(*mut T) -> u8) -> Result<T, Error> {
+    let mut value = T::default();
+    // SAFETY: by this function's contract.
+    check(unsafe { getter(&raw mut value) }).map(|()| value)
+}
+
+/// With blank settings the SDK starts an open access point, which nobody asked for.
+pub(crate) fn silence_factory_access_point() {
+    let mut saved = sys::softap_config::default();
+    // SAFETY: the getter fills the struct, and the rest only read or change the mode.
+    unsafe {
+        sys::wifi_softap_get_config_default(&raw mut saved);
+        let is_factory = saved.authmode == sys::AUTH_OPEN
+            && matches!(saved.ssid, [b'E', b'S', b'P', b'_' | b'-', ..]);
+        if is_factory && u32::from(sys::wifi_get_opmode()) == sys::SOFTAP_MODE {
+            sys::wifi_set_opmode_current(Mode::Off as u8);
+        }
+    }
+}
+
+impl Wifi {
+    pub(crate) fn new() -> Self {
+        Self(PhantomData)
+    }
+
+    /// The side that joins a network.
+    pub fn station(&self) -> Station<'_> {
+        Station(self)
+    }
+
+    /// The side that is a network: the SDK's soft-AP.
+    pub fn access_point(&self) -> AccessPoint<'_> {
+        AccessPoint(self)
+    }
+
+    /// Calls `handler` for each event from now on, in place of any earlier handler, C's included.
+    #[doc(alias = "wifi_set_event_handler_cb")]
+    pub fn on_event(&self, handler: impl FnMut(&Wifi, Event) + 'static) {
+        event::set_handler(alloc::boxed::Box::new(handler));
+    }
+
+    /// Drops the event handler.
+    pub fn ignore_events(&self) {
+        event::clear_handler();
+    }
+
+    /// Which interfaces are on.
+    #[doc(alias = "wifi_get_opmode")]
+    pub fn mode(&self) -> Mode {
+        // SAFETY: it only reads a setting.
+        Mode::from_sdk(unsafe { sys::wifi_get_opmode() })
+    }
+
+    /// Switches interfaces on and off. Connections on one that goes off are aborted.
+    ///
+    /// # Errors
+    /// If the SDK refuses.
+    #[doc(alias = "wifi_set_opmode_current")]
+    pub fn set_mode(&self, mode: Mode) -> Result<(), Error> {
+        // SAFETY: no user code runs inside the network stack, whose interfaces this frees.
+        check(unsafe { sys::wifi_set_opmode_current(mode as u8) })
+    }
+
+    /// The mode in flash. On a blank chip it is [`Mode::AccessPoint`].
+    #[doc(alias = "wifi_get_opmode_default")]
+    pub fn saved_mode(&self) -> Mode {
+        // SAFETY: it only reads a setting.
+        Mode::from_sdk(unsafe { sys::wifi_get_opmode_default() })
+    }
+
+    /// As [`set_mode`](Self::set_mode), and for later boots too.
+    ///
+    /// # Errors
+    /// If the SDK refuses.
+    #[doc(alias = "wifi_set_opmode")]
+    pub fn save_mode(&self, mode: Mode) -> Result<(), Error> {
+        // SAFETY: as in `set_mode`.
+        check(unsafe { sys::wifi_set_opmode(mode as u8) })
+    }
+
+    fn switch(&self, interface: Interface, on: bool) -> Result<(), Error> {
+        let mode = self.mode();
+        if mode.has(interface) == on {
+            return Ok(());
+        }
+        self.set_mode(Mode::from_sdk(mode as u8 ^ 1 << interface as u8))
+    }
+
+    fn require(&self, interface: Interface) -> Result<(), Error> {
+        if self.mode().has(interface) {
+            Ok(())
+        } else {
+            Err(Error::InterfaceOff)
+        }
+    }
+
+    /// An interface's address, once it has one.
+    #[doc(alias = "wifi_get_ip_info")]
+    pub fn ip_config(&self, interface: Interface) -> Option<IpConfig> {
+        let mut info = sys::ip_info::default();
+        // SAFETY: it fills the struct.
+        unsafe { sys::wifi_get_ip_info(interface as u8, &raw mut info) };
+        (self.mode().has(interface) && info.ip.addr != 0).then(|| IpConfig::from_sdk(info))
+    }
+
+    /// Only while the interface's DHCP is stopped.
+    fn set_ip_config(&self, interface: Interface, config: IpConfig) -> Result<(), Error> {
+        // SAFETY: the struct is copied; no user code runs inside the stack, whose connections this aborts.
+        check(unsafe { sys::wifi_set_ip_info(interface as u8, &mut config.to_sdk()) })
+    }
+
+    /// An interface's MAC address.
+    #[doc(alias = "wifi_get_macaddr")]
+    pub fn mac_address(&self, interface: Interface) -> MacAddress {
+        let mut address = [0; 6];
+        // SAFETY: it writes six bytes.
+        unsafe { sys::wifi_get_macaddr(interface as u8, address.as_mut_ptr()) };
+        MacAddress(address)
+    }
+
+    /// Sets an interface's MAC address, until the next boot.
+    ///
+    /// # Errors
+    /// If the interface is off, or the address is a group's or the other interface's.
+    #[doc(alias = "wifi_set_macaddr")]
+    pub fn set_mac_address(
+        &self,
+        interface: Interface,
+        mut address: MacAddress,
+    ) -> Result<(), Error> {
+        self.require(interface)?;
+        if address.0[0] & 1 != 0 {
+            return Err(Error::InvalidArgument);
+        }
+        // SAFETY: it copies six bytes.
+        check(unsafe { sys::wifi_set_macaddr(interface as u8, address.0.as_mut_ptr()) })
+    }
+
+    /// The channel that the radio is on.
+    #[doc(alias = "wifi_get_channel")]
+    pub fn channel(&self) -> u8 {
+        // SAFETY: it only reads a setting.
+        unsafe { sys::wifi_get_channel() }
+    }
+
+    /// Tunes the radio. Joining a network tunes it again.
+    ///
+    /// # Errors
+    /// If `channel` is not one of the [country](Self::country)'s.
+    #[doc(alias = "wifi_set_channel")]
+    pub fn set_channel(&self, channel: u8) -> Result<(), Error> {
+        if !self.country()?.channels().contains(&channel) {
+            return Err(Error::InvalidArgument);
+        }
+        // SAFETY: the channel is valid.
+        check(unsafe { sys::wifi_set_channel(channel) })
+    }
+
+    /// The newest standard that the radio uses.
+    #[doc(alias = "wifi_get_phy_mode")]
+    pub fn phy_mode(&self) -> PhyMode {
+        // SAFETY: it only reads a setting.
+        match unsafe { sys::wifi_get_phy_mode() } {
+            sys::PHY_MODE_11B => PhyMode::B,
+            sys::PHY_MODE_11G => PhyMode::G,
+            _ => PhyMode::N,
+        }
+    }
+
+    /// Sets the newest standard that the radio uses. The SDK always keeps this in flash.
+    ///
+    /// # Errors
+    /// If the SDK refuses.
+    #[doc(alias = "wifi_set_phy_mode")]
+    pub fn save_phy_mode(&self, mode: PhyMode) -> Result<(), Error> {
+        // SAFETY: the value is one of the enum's.
+        check(unsafe { sys::wifi_set_phy_mode(mode as u32) })
+    }
+
+    /// How a station saves power.
+    #[doc(alias = "wifi_get_sleep_type")]
+    pub fn sleep_type(&self) -> SleepType {
+        // SAFETY: it only reads a setting.
+        match unsafe { sys::wifi_get_sleep_type() } {
+            sys::LIGHT_SLEEP_T => SleepType::Light,
+            sys::MODEM_SLEEP_T => SleepType::Modem,
+            _ => SleepType::None,
+        }
+    }
+
+    /// Sets how a station saves power.
+    ///
+    /// # Errors
+    /// If the SDK refuses.
+    #[doc(alias = "wifi_set_sleep_type")]
+    pub fn set_sleep_type(&self, sleep: SleepType) -> Result<(), Error> {
+        // SAFETY: the value is one of the enum's.
+        check(unsafe { sys::wifi_set_sleep_type(sleep as u32) })
+    }
+
+    /// The country, and the channels that it allows.
+    ///
+    /// # Errors
+    /// If the SDK refuses.
+    #[doc(alias = "wifi_get_country")]
+    pub fn country(&self) -> Result<Country, Error> {
+        // SAFETY: it fills the struct.
+        unsafe { read(sys::wifi_get_country) }.map(Country::from_sdk)
+    }
+
+    /// Sets the country, until the next boot.
+    ///
+    /// # Errors
+    /// If the SDK refuses.
+    #[doc(alias = "wifi_set_country")]
+    pub fn set_country(&self, country: Country) -> Result<(), Error> {
+        // SAFETY: the struct is copied, and its channels are within 1 to 14.
+        check(unsafe { sys::wifi_set_country(&mut country.to_sdk()) })
+    }
+
+    /// Lets the SDK show the station's state on an LED: blinking while it joins, low once it has.
+    ///
+    /// # Errors
+    /// Gives the pin back if it is GPIO 16, or an LED is installed already.
+    #[doc(alias = "wifi_status_led_install")]
+    pub fn install_status_led(&self, pin: impl Into<AnyPin>) -> Result<(), AnyPin> {
+        let pin = pin.into();
+        let installed = STATUS_LED.get().take();
+        if installed.is_some() || pin.number() == 16 {
+            STATUS_LED.get().set(installed);
+            return Err(pin);
+        }
+        let (mux, function) = pin.mux();
+        // SAFETY: the SDK writes through `mux`, which is this pin's register.
+        unsafe { sys::wifi_status_led_install(pin.number(), mux, function as u8) };
+        STATUS_LED.get().set(Some(pin));
+        Ok(())
+    }
+
+    /// Takes the status LED's pin back, if there is one.
+    #[doc(alias = "wifi_status_led_uninstall")]
+    pub fn uninstall_status_led(&self) -> Option<AnyPin> {
+        let pin = STATUS_LED.get().take()?;
+        // SAFETY: it only stops the SDK's timer.
+        unsafe { sys::wifi_status_led_uninstall() };
+        Some(pin)
+    }
+}

@@ -1,0 +1,290 @@
+//! The interface that joins a network.
+
+use alloc::string::String;
+use alloc::vec::Vec;
+
+use super::{
+    Error, Interface, IpConfig, Network, ScanConfig, StationConfig, Wifi, check, read, scan,
+};
+use crate::runtime::{c_string, try_box};
+use crate::sys;
+
+/// The most networks that the SDK keeps, and writes out at once.
+const MOST_SAVED: usize = 5;
+const LONGEST_HOSTNAME: usize = 32;
+
+/// The station, from [`Wifi::station`].
+#[derive(Clone, Copy, Debug)]
+pub struct Station<'a>(pub(super) &'a Wifi);
+
+/// How far the station has got.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StationStatus {
+    /// It is off, or not trying to join.
+    Idle,
+    /// It is joining, or waiting for an address.
+    Connecting,
+    /// The password was refused.
+    WrongPassword,
+    /// The network is not in range.
+    NetworkNotFound,
+    /// Joining failed for another reason.
+    Failed,
+    /// It has joined, and has an address.
+    GotIp,
+}
+
+impl Station<'_> {
+    fn require(&self) -> Result<(), Error> {
+        self.0.require(Interface::Station)
+    }
+
+    /// Switches the station on, leaves any network, and starts joining this one.
+    /// [Events](Wifi::on_event) tell the result.
+    ///
+    /// # Errors
+    /// If the SDK refuses to start.
+    pub fn join(&self, config: &StationConfig) -> Result<(), Error> {
+        self.0.switch(Interface::Station, true)?;
+        if self.status() != StationStatus::Idle {
+            self.disconnect()?;
+        }
+        self.set_config(config)?;
+        self.connect()
+    }
+
+    /// Switches the station on, and looks for networks. That takes about 3 s. `on_done` runs once,
+    /// with the strongest first.
+    ///
+    /// # Errors
+    /// If the scan cannot start. `on_done` is then never called.
+    #[doc(alias("wifi_station_scan", "scan_done_cb_t"))]
+    pub fn scan(
+        &self,
+        config: &ScanConfig,
+        on_done: impl FnOnce(&Wifi, Result<Vec<Network>, Error>) + 'static,
+    ) -> Result<(), Error> {
+        self.0.switch(Interface::Station, true)?;
+        scan::start(config, try_box(on_done)?)
+    }
+
+    /// The network to join, if one is set.
+    #[doc(alias = "wifi_station_get_config")]
+    pub fn config(&self) -> Option<StationConfig> {
+        // SAFETY: it fills the struct.
+        StationConfig::from_sdk(&unsafe { read(sys::wifi_station_get_config) }.ok()?)
+    }
+
+    /// Sets the network for [`connect`](Self::connect) to join.
+    ///
+    /// # Errors
+    /// If the station is off.
+    #[doc(alias = "wifi_station_set_config_current")]
+    pub fn set_config(&self, config: &StationConfig) -> Result<(), Error> {
+        self.require()?;
+        // SAFETY: the struct is copied.
+        check(unsafe { sys::wifi_station_set_config_current(&mut config.to_sdk()) })
+    }
+
+    /// The network in flash that a boot would join, if there is one.
+    #[doc(alias = "wifi_station_get_config_default")]
+    pub fn saved_config(&self) -> Option<StationConfig> {
+        // SAFETY: it fills the struct.
+        StationConfig::from_sdk(&unsafe { read(sys::wifi_station_get_config_default) }.ok()?)
+    }
+
+    /// As [`set_config`](Self::set_config), and into flash. To join at boot, also
+    /// [save a mode](Wifi::save_mode) that has the station.
+    ///
+    /// # Errors
+    /// If the station is off.
+    #[doc(alias = "wifi_station_set_config")]
+    pub fn save_config(&self, config: &StationConfig) -> Result<(), Error> {
+        self.require()?;
+        // SAFETY: the struct is copied.
+        check(unsafe { sys::wifi_station_set_config(&mut config.to_sdk()) })
+    }
+
+    /// Starts joining the network that is set.
+    ///
+    /// # Errors
+    /// If the station is off.
+    #[doc(alias = "wifi_station_connect")]
+    pub fn connect(&self) -> Result<(), Error> {
+        self.require()?;
+        // SAFETY: no user code runs inside the network stack, whose connections this may abort.
+        check(unsafe { sys::wifi_station_connect() })
+    }
+
+    /// Leaves the network, and stops trying to join.
+    ///
+    /// # Errors
+    /// If the station is off.
+    #[doc(alias = "wifi_station_disconnect")]
+    pub fn disconnect(&self) -> Result<(), Error> {
+        self.require()?;
+        // SAFETY: as in `connect`.
+        check(unsafe { sys::wifi_station_disconnect() })
+    }
+
+    /// How far it has got.
+    #[doc(alias = "wifi_station_get_connect_status")]
+    pub fn status(&self) -> StationStatus {
+        // SAFETY: it only reads the state.
+        match unsafe { sys::wifi_station_get_connect_status() }.into() {
+            sys::STATION_CONNECTING => StationStatus::Connecting,
+            sys::STATION_WRONG_PASSWORD => StationStatus::WrongPassword,
+            sys::STATION_NO_AP_FOUND => StationStatus::NetworkNotFound,
+            sys::STATION_CONNECT_FAIL => StationStatus::Failed,
+            sys::STATION_GOT_IP => StationStatus::GotIp,
+            _ => StationStatus::Idle,
+        }
+    }
+
+    /// The access point's signal in dBm, while joined.
+    #[doc(alias = "wifi_station_get_rssi")]
+    pub fn rssi(&self) -> Option<i8> {
+        const FAILED: i8 = 31;
+        self.require().ok()?;
+        // SAFETY: it only reads the state.
+        Some(unsafe { sys::wifi_station_get_rssi() }).filter(|&rssi| rssi != FAILED)
+    }
+
+    /// Whether to try again after losing or failing to join the network. It starts as `true`.
+    ///
+    /// # Errors
+    /// If the SDK refuses.
+    #[doc(alias = "wifi_station_set_reconnect_policy")]
+    pub fn set_reconnect(&self, reconnect: bool) -> Result<(), Error> {
+        // SAFETY: it only stores the setting.
+        check(unsafe { sys::wifi_station_set_reconnect_policy(reconnect.into()) })
+    }
+
+    /// Whether a boot joins the saved network.
+    #[doc(alias = "wifi_station_get_auto_connect")]
+    pub fn auto_connect(&self) -> bool {
+        // SAFETY: it only reads a setting.
+        unsafe { sys::wifi_station_get_auto_connect() != 0 }
+    }
+
+    /// Sets whether a boot joins the saved network.
+    ///
+    /// # Errors
+    /// If the SDK refuses.
+    #[doc(alias = "wifi_station_set_auto_connect")]
+    pub fn save_auto_connect(&self, auto_connect: bool) -> Result<(), Error> {
+        // SAFETY: it only stores the setting.
+        check(unsafe { sys::wifi_station_set_auto_connect(auto_connect.into()) })
+    }
+
+    /// The networks in flash, in the order of their numbers.
+    #[doc(alias = "wifi_station_get_ap_info")]
+    pub fn saved_networks(&self) -> impl Iterator<Item = StationConfig> + use<> {
+        let mut raw = [sys::station_config::default(); MOST_SAVED];
+        // SAFETY: the array has room for as many as the SDK can keep.
+        let count = unsafe { sys::wifi_station_get_ap_info(raw.as_mut_ptr()) };
+        raw.into_iter()
+            .take(count.into())
+            .filter_map(|raw| StationConfig::from_sdk(&raw))
+    }
+
+    /// Sets how many networks [`save_config`](Self::save_config) remembers. It starts at 1.
+    ///
+    /// # Errors
+    /// If `count` is not within 1 to 5.
+    #[doc(alias = "wifi_station_ap_number_set")]
+    pub fn save_network_limit(&self, count: usize) -> Result<(), Error> {
+        if !(1..=MOST_SAVED).contains(&count) {
+            return Err(Error::InvalidArgument);
+        }
+        // SAFETY: the count is in range.
+        check(unsafe { sys::wifi_station_ap_number_set(count as u8) })
+    }
+
+    /// The number of the saved network in use.
+    #[doc(alias = "wifi_station_get_current_ap_id")]
+    pub fn current_network(&self) -> usize {
+        // SAFETY: it only reads a setting.
+        unsafe { sys::wifi_station_get_current_ap_id() }.into()
+    }
+
+    /// Joins the saved network of this number, now and at later boots.
+    ///
+    /// # Errors
+    /// If the station is off, or there is no such network.
+    #[doc(alias = "wifi_station_ap_change")]
+    pub fn save_current_network(&self, number: usize) -> Result<(), Error> {
+        self.require()?;
+        if number >= self.saved_networks().count() {
+            return Err(Error::InvalidArgument);
+        }
+        // SAFETY: the number is in range; otherwise as in `connect`.
+        check(unsafe { sys::wifi_station_ap_change(number as u8) })
+    }
+
+    /// Whether the address comes from DHCP, as it does by default.
+    #[doc(alias = "wifi_station_dhcpc_status")]
+    pub fn uses_dhcp(&self) -> bool {
+        // SAFETY: it only reads the state.
+        unsafe { sys::wifi_station_dhcpc_status() == sys::DHCP_STARTED }
+    }
+
+    /// Starts or stops the DHCP client.
+    ///
+    /// # Errors
+    /// If the station is off.
+    #[doc(alias("wifi_station_dhcpc_start", "wifi_station_dhcpc_stop"))]
+    pub fn set_dhcp(&self, on: bool) -> Result<(), Error> {
+        self.require()?;
+        // SAFETY: as in `connect`.
+        check(unsafe {
+            if on {
+                sys::wifi_station_dhcpc_start()
+            } else {
+                sys::wifi_station_dhcpc_stop()
+            }
+        })
+    }
+
+    /// Stops the DHCP client, and takes this address. Names then need
+    /// [`dns::set_servers`](crate::net::dns::set_servers).
+    ///
+    /// # Errors
+    /// If the station is off, or the address or the mask is not a possible one.
+    #[doc(alias = "wifi_set_ip_info")]
+    pub fn set_static_ip(&self, config: IpConfig) -> Result<(), Error> {
+        config.validate()?;
+        self.set_dhcp(false)?;
+        self.0.set_ip_config(Interface::Station, config)
+    }
+
+    /// The name that the DHCP client gives, while the station is on.
+    #[doc(alias = "wifi_station_get_hostname")]
+    pub fn hostname(&self) -> Option<String> {
+        self.require().ok()?;
+        // SAFETY: the string, if there is one, lives until the next change, and is copied first.
+        let name = unsafe { c_string(sys::wifi_station_get_hostname()) };
+        str::from_utf8(name)
+            .ok()
+            .filter(|name| !name.is_empty())
+            .map(String::from)
+    }
+
+    /// Sets the name that the DHCP client gives from its next request on.
+    ///
+    /// # Errors
+    /// If the station is off, or `name` is not 1 to 32 letters, digits, `-`, `_` and `.`.
+    #[doc(alias = "wifi_station_set_hostname")]
+    pub fn set_hostname(&self, name: &str) -> Result<(), Error> {
+        self.require()?;
+        let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
+        if !(1..=LONGEST_HOSTNAME).contains(&name.len()) || !name.bytes().all(is_allowed) {
+            return Err(Error::InvalidArgument);
+        }
+        let mut terminated = [0; LONGEST_HOSTNAME + 1];
+        terminated[..name.len()].copy_from_slice(name.as_bytes());
+        // SAFETY: it is a short enough C string, which the SDK copies.
+        check(unsafe { sys::wifi_station_set_hostname(terminated.as_mut_ptr()) })
+    }
+}

@@ -6,10 +6,13 @@ extern crate alloc;
 
 use alloc::rc::Rc;
 use alloc::string::String;
+use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
+use core::net::Ipv4Addr;
 
 use esp8266_nonos::time::Duration;
 use esp8266_nonos::timer::Timer;
+use esp8266_nonos::wifi::{Event, StationConfig, Wifi};
 use esp8266_nonos::{exit, println, sys};
 
 /// Runs whichever of the functions, each a `fn(Sdk)`, the harness names.
@@ -125,4 +128,44 @@ impl<T> Clone for Slot<T> {
     fn clone(&self) -> Self {
         Self(self.0.clone())
     }
+}
+
+/// The virtual LAN's gateway, where the scripts' peers are.
+pub const GATEWAY: Ipv4Addr = Ipv4Addr::new(192, 168, 1, 1);
+
+/// The virtual LAN's default access point.
+pub fn network() -> StationConfig {
+    StationConfig::new("nonos-lan", "nonos-secret").expect("valid credentials")
+}
+
+/// Joins [`network`]. At the first address, prints `online` and runs `then`.
+pub fn online(wifi: &Wifi, then: impl FnOnce(&Wifi) + 'static) {
+    let mut then = Some(then);
+    wifi.on_event(move |wifi, event| {
+        if let (Event::GotIp(config), Some(_)) = (event, &then) {
+            println!("online {}", config.address);
+            then.take().into_iter().for_each(|then| then(wifi));
+        }
+    });
+    wifi.station().join(&network()).expect("the station starts");
+}
+
+/// Prints `heap N` every second, for a script to compare.
+pub fn report_heap() {
+    let timer = Timer::every(ms(1000), |_| {
+        println!("heap {}", esp8266_nonos::system::free_heap())
+    });
+    timer.expect("the period is long enough").detach();
+}
+
+/// The byte at `offset` of the test stream `id`. Scripts have the same function.
+pub fn stream_byte(id: u16, offset: usize) -> u8 {
+    ((offset as u32 + u32::from(id)).wrapping_mul(0x9E37_79B1) >> 24) as u8
+}
+
+/// `length` bytes of the test stream `id`, from `offset` on.
+pub fn stream(id: u16, offset: usize, length: usize) -> Vec<u8> {
+    (offset..offset + length)
+        .map(|offset| stream_byte(id, offset))
+        .collect()
 }

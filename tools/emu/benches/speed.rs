@@ -1,0 +1,46 @@
+//! Guest instructions for each second of host time, in three busy loops.
+
+use std::time::{Duration, Instant};
+
+use esp8266_nonos_chip::Chip;
+use esp8266_nonos_emu::{Emulator, Options};
+
+#[path = "../tests/chip/program.rs"]
+#[allow(dead_code, reason = "the tests use the rest")]
+mod program;
+
+use program::{DATA, Program};
+
+fn main() {
+    let mut counting = Program::new();
+    let top = counting.here();
+    counting.addi(2, 2, 1).jump(top);
+
+    let mut mixed = Program::new();
+    mixed.set(4, DATA);
+    let function = mixed.function(|body| body.l32i(5, 4, 0).add(5, 5, 2).s32i(5, 4, 4).ret());
+    let top = mixed.here();
+    mixed.addi(2, 2, 1).l32i(3, 4, 4).add(3, 3, 2).s32i(3, 4, 0);
+    mixed.call(function).bnez(4, top);
+
+    let mut polling = Program::new();
+    polling.set(4, 0x3FF2_0C00);
+    let top = polling.here();
+    polling
+        .l32i(2, 4, 0)
+        .add(3, 3, 2)
+        .addi(5, 5, 1)
+        .bnez(4, top);
+
+    for (name, program) in [
+        ("counting", counting),
+        ("loads, stores and calls", mixed),
+        ("polling a register", polling),
+    ] {
+        let mut chip = Emulator::new(program.image(), Options::default()).expect("a valid image");
+        let start = Instant::now();
+        assert_eq!(chip.run(Duration::from_secs(4)), None);
+        let rate = chip.instructions() as f64 / start.elapsed().as_secs_f64() / 1e6;
+        println!("{name:<24} {rate:5.0} million instructions a second");
+    }
+}

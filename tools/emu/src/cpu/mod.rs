@@ -1,0 +1,91 @@
+//! The Xtensa lx106 core.
+//!
+//! Instructions are decoded once, into a [`CodeCache`]. Those that touch only registers and plain
+//! memory run in the tight loop of `execute`; the rest, and all exceptions, go through `system`.
+
+mod calls;
+mod code_cache;
+mod decode;
+mod execute;
+mod system;
+
+pub use calls::CallStack;
+pub use code_cache::CodeCache;
+
+/// The numbers of the special registers.
+pub mod sr {
+    pub const SAR: usize = 3;
+    pub const EPC1: usize = 177;
+    pub const DEPC: usize = 192;
+    /// EPS2 and EPS3 are this plus their level.
+    pub const EPS_BASE: usize = 192;
+    pub const INTERRUPT: usize = 226;
+    pub const INTCLEAR: usize = 227;
+    pub const INTENABLE: usize = 228;
+    pub const PS: usize = 230;
+    pub const VECBASE: usize = 231;
+    pub const EXCCAUSE: usize = 232;
+    pub const CCOUNT: usize = 234;
+    pub const EXCVADDR: usize = 238;
+    pub const CCOMPARE0: usize = 240;
+}
+
+/// The fields of the PS register.
+pub mod ps {
+    pub const LEVEL: u32 = 0xF;
+    pub const EXCEPTION_MODE: u32 = 1 << 4;
+    pub const USER_MODE: u32 = 1 << 5;
+}
+
+/// Values of EXCCAUSE.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cause {
+    IllegalInstruction = 0,
+    Syscall = 1,
+    FetchError = 2,
+    LoadStoreError = 3,
+    Interrupt = 4,
+    Alignment = 9,
+    FetchProhibited = 20,
+    LoadProhibited = 28,
+    StoreProhibited = 29,
+}
+
+/// Why an instruction or a ROM routine did not complete.
+#[derive(Clone, Copy, Debug)]
+pub enum Trap {
+    /// The CPU raises an exception about this address.
+    Exception(Cause, u32),
+    /// Firmware read the ROM's contents, which the emulator does not have.
+    RomData(u32),
+}
+
+pub struct Cpu {
+    pub a: [u32; 16],
+    pub pc: u32,
+    /// The special registers, but for those that the peripherals keep.
+    pub special: [u32; 256],
+    pub in_nmi: bool,
+    pub calls: CallStack,
+}
+
+impl Cpu {
+    /// The core as the ROM leaves it for a boot image.
+    pub fn new(entry: u32) -> Self {
+        let mut cpu = Self {
+            a: [0; 16],
+            pc: entry,
+            special: [0; 256],
+            in_nmi: false,
+            calls: CallStack::default(),
+        };
+        cpu.a[1] = 0x3FFF_FFF0;
+        cpu.special[sr::PS] = ps::USER_MODE;
+        cpu.special[sr::VECBASE] = crate::memory::ROM.start;
+        cpu
+    }
+
+    pub fn set_level(&mut self, level: u32) {
+        self.special[sr::PS] = self.special[sr::PS] & !ps::LEVEL | level & ps::LEVEL;
+    }
+}

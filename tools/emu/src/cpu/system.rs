@@ -1,0 +1,219 @@
+//! The slow path: decoding, devices, special registers, exceptions and interrupts.
+
+use super::decode::{Kind, Op, decode};
+use super::{Cause, Trap, ps, sr};
+use crate::Emulator;
+use crate::emulator::State;
+use crate::memory::{FLASH_WINDOW, ROM};
+use crate::time::Ticks;
+
+const DEBUG_VECTOR: u32 = 0x10;
+const NMI_VECTOR: u32 = 0x20;
+const KERNEL_VECTOR: u32 = 0x30;
+const USER_VECTOR: u32 = 0x50;
+const DOUBLE_VECTOR: u32 = 0x70;
+const DEBUG_LEVEL: u32 = 2;
+const NMI_LEVEL: u32 = 3;
+/// Addresses below this belong to no bus at all.
+const FIRST_BUS_ADDRESS: u32 = 0x2000_0000;
+
+impl Emulator {
+    /// Runs at least one instruction, and stops by `until` or after the first that is not plain.
+    pub(crate) fn run_cpu(&mut self, until: Ticks) {
+        let cycle = self.peripherals.cycles.period();
+        let budget = (until - self.now).div_ceil(cycle);
+        let (code, base) = self.code.region(self.cpu.pc, self.memory.cache_on);
+        let done = self.cpu.run_plain(&mut self.memory, code, base, budget);
+        self.spend(done);
+        if done < budget {
+            self.step_cpu(until);
+        }
+    }
+
+    /// Accounts for `count` instructions of one cycle each.
+    pub(crate) fn spend(&mut self, count: u64) {
+        self.instructions += count;
+        self.now += count * self.peripherals.cycles.period();
+    }
+
+    /// Runs one instruction or ROM routine. One that only waits may last till `until`.
+    fn step_cpu(&mut self, until: Ticks) {
+        let outcome = if ROM.contains(&self.cpu.pc) {
+            self.run_rom(until)
+        } else {
+            self.fetch()
+                .and_then(|op| self.execute(op, until))
+                .map(|()| self.spend(1))
+        };
+        match outcome {
+            Ok(()) => {}
+            Err(Trap::Exception(cause, address)) => self.raise(cause, address),
+            Err(Trap::RomData(address)) => self.stop_unsupported(format!(
+                "the firmware read the ROM's contents at {address:#010x}, which the emulator does not have"
+            )),
+        }
+    }
+
+    fn fetch(&mut self) -> Result<Op, Trap> {
+        let pc = self.cpu.pc;
+        let Some(bytes) = self.memory.code(pc) else {
+            let cause = match pc {
+                _ if FLASH_WINDOW.contains(&pc) => Cause::IllegalInstruction,
+                ..FIRST_BUS_ADDRESS => Cause::FetchProhibited,
+                _ => Cause::FetchError,
+            };
+            return Err(Trap::Exception(cause, pc));
+        };
+        let op = decode(bytes, pc);
+        self.code.insert(pc, op);
+        Ok(op)
+    }
+
+    fn execute(&mut self, op: Op, until: Ticks) -> Result<(), Trap> {
+        let pc = self.cpu.pc;
+        if self.cpu.run_plain(&mut self.memory, &[op], pc, 1) == 1 {
+            return Ok(());
+        }
+        let address = self.cpu.a[op.s()].wrapping_add(op.imm);
+        let (r, t, number) = (op.r(), self.cpu.a[op.t()], op.imm as usize);
+        let mut next = pc + op.length();
+        match op.kind {
+            Kind::L8ui => self.cpu.a[r] = self.load(address, 1)?,
+            Kind::L16ui => self.cpu.a[r] = self.load(address, 2)?,
+            Kind::L16si => self.cpu.a[r] = self.load(address, 2)? as i16 as u32,
+            Kind::L32i => self.cpu.a[r] = self.load(address, 4)?,
+            Kind::L32r => self.cpu.a[r] = self.load(op.imm, 4)?,
+            Kind::S8i => self.store(address, 1, t)?,
+            Kind::S16i => self.store(address, 2, t)?,
+            Kind::S32i => self.store(address, 4, t)?,
+            Kind::Spin => {
+                self.spin(until);
+                next = pc;
+            }
+            Kind::Rsr => self.cpu.a[r] = self.read_special(number),
+            Kind::Wsr => self.write_special(number, t),
+            Kind::Xsr => {
+                self.cpu.a[r] = self.read_special(number);
+                self.write_special(number, t);
+            }
+            Kind::Rsil => {
+                self.cpu.a[r] = self.cpu.special[sr::PS];
+                self.cpu.set_level(op.imm);
+            }
+            Kind::Waiti => self.wait_for_interrupt(op.imm),
+            Kind::Rfe => {
+                self.cpu.special[sr::PS] &= !ps::EXCEPTION_MODE;
+                next = self.resume_from(sr::EPC1);
+            }
+            Kind::Rfde => next = self.resume_from(sr::DEPC),
+            Kind::Rfi => {
+                self.cpu.special[sr::PS] = self.cpu.special[sr::EPS_BASE + number];
+                self.cpu.in_nmi &= op.imm != NMI_LEVEL;
+                next = self.resume_from(sr::EPC1 + number - 1);
+            }
+            Kind::Break => {
+                self.report_break();
+                if self.cpu.special[sr::PS] & ps::LEVEL < DEBUG_LEVEL {
+                    self.enter_high_level(DEBUG_LEVEL, DEBUG_VECTOR);
+                    return Ok(());
+                }
+            }
+            Kind::Syscall => return Err(Trap::Exception(Cause::Syscall, pc)),
+            _ => return Err(Trap::Exception(Cause::IllegalInstruction, pc)),
+        }
+        self.cpu.pc = next;
+        Ok(())
+    }
+
+    /// Skips all but the last turn of a loop that does nothing till `until`.
+    fn spin(&mut self, until: Ticks) {
+        let turns = until
+            .saturating_sub(self.now)
+            .div_ceil(self.peripherals.cycles.period());
+        self.spend(turns.saturating_sub(1));
+    }
+
+    pub(crate) fn wait_for_interrupt(&mut self, level: u32) {
+        self.cpu.set_level(level);
+        self.state = State::Waiting;
+    }
+
+    fn resume_from(&mut self, saved_pc: usize) -> u32 {
+        self.cpu.calls.resume();
+        self.cpu.special[saved_pc]
+    }
+
+    pub(crate) fn read_special(&self, number: usize) -> u32 {
+        match number {
+            sr::INTERRUPT => self.peripherals.pending(),
+            sr::CCOUNT => self.peripherals.cycles.count(self.now),
+            _ => self.cpu.special[number],
+        }
+    }
+
+    pub(crate) fn write_special(&mut self, number: usize, value: u32) {
+        match number {
+            sr::INTERRUPT => self.peripherals.set_interrupts(value),
+            sr::INTCLEAR => self.peripherals.clear_interrupts(value),
+            sr::CCOUNT => self.peripherals.set_cycle_count(value, self.now),
+            sr::CCOMPARE0 => {
+                self.cpu.special[number] = value;
+                self.peripherals.set_cycle_compare(value, self.now);
+            }
+            sr::SAR | sr::PS => self.cpu.special[number] = value & 0x3F,
+            _ => self.cpu.special[number] = value,
+        }
+    }
+
+    /// Enters the vector of the interrupt that is pending and allowed, if there is one.
+    pub(crate) fn take_interrupt(&mut self) {
+        let allowed = self.cpu.special[sr::PS] & (ps::LEVEL | ps::EXCEPTION_MODE) == 0;
+        if !self.cpu.in_nmi && self.peripherals.take_nmi() {
+            self.cpu.in_nmi = true;
+            self.enter_high_level(NMI_LEVEL, NMI_VECTOR);
+        } else if allowed && self.peripherals.pending() & self.cpu.special[sr::INTENABLE] != 0 {
+            self.enter_level_one(Cause::Interrupt);
+        } else {
+            return;
+        }
+        self.state = State::Running;
+    }
+
+    fn raise(&mut self, cause: Cause, address: u32) {
+        self.cpu.special[sr::EXCVADDR] = address;
+        self.spend(1);
+        let is_double = self.cpu.special[sr::PS] & ps::EXCEPTION_MODE != 0;
+        self.enter_level_one(cause);
+        // The SDK does narrow accesses to IRAM and flash in a handler, all the time.
+        if cause != Cause::LoadStoreError || is_double {
+            self.report_exception();
+        }
+    }
+
+    fn enter_level_one(&mut self, cause: Cause) {
+        let status = self.cpu.special[sr::PS];
+        let (saved_pc, vector) = if status & ps::EXCEPTION_MODE != 0 {
+            (sr::DEPC, DOUBLE_VECTOR)
+        } else if status & ps::USER_MODE != 0 {
+            (sr::EPC1, USER_VECTOR)
+        } else {
+            (sr::EPC1, KERNEL_VECTOR)
+        };
+        self.cpu.special[sr::EXCCAUSE] = cause as u32;
+        self.enter(saved_pc, vector);
+    }
+
+    fn enter_high_level(&mut self, level: u32, vector: u32) {
+        self.cpu.special[sr::EPS_BASE + level as usize] = self.cpu.special[sr::PS];
+        self.cpu.set_level(level);
+        self.enter(sr::EPC1 + level as usize - 1, vector);
+    }
+
+    fn enter(&mut self, saved_pc: usize, vector: u32) {
+        let cpu = &mut self.cpu;
+        cpu.calls.interrupt(cpu.pc);
+        cpu.special[saved_pc] = cpu.pc;
+        cpu.special[sr::PS] |= ps::EXCEPTION_MODE;
+        cpu.pc = cpu.special[sr::VECBASE].wrapping_add(vector);
+    }
+}

@@ -1,0 +1,205 @@
+//! The whole chip: its run loop, resets and sleep.
+
+use std::fmt;
+use std::time::Duration;
+
+use esp8266_nonos_chip::{Chip, EXIT_REGISTER, EXIT_TAG, Event, Input, ResetCause};
+
+use crate::Options;
+use crate::cpu::{CodeCache, Cpu};
+use crate::image::{self, BootImage, ImageError};
+use crate::memory::Memory;
+use crate::peripherals::{Effect, Peripherals};
+use crate::rom::{self, Rom};
+use crate::time::{self, NEVER, Ticks};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum State {
+    Running,
+    /// The CPU waits for an interrupt.
+    Waiting,
+    /// The chip does nothing till this time, and then boots.
+    Resetting(Ticks, ResetCause),
+    /// The run is over: only a power cycle starts the chip again.
+    Stopped,
+}
+
+/// An emulated ESP8266 with its flash chip. Drive it through [`Chip`].
+pub struct Emulator {
+    pub(crate) cpu: Cpu,
+    pub(crate) code: CodeCache,
+    pub(crate) memory: Memory,
+    pub(crate) peripherals: Peripherals,
+    pub(crate) rom: Rom,
+    pub(crate) options: Options,
+    pub(crate) state: State,
+    pub(crate) now: Ticks,
+    pub(crate) instructions: u64,
+    /// A crash is under way; what else goes wrong before the reset follows from it.
+    pub(crate) crashed: bool,
+}
+
+impl Emulator {
+    /// Powers on a chip whose flash holds `flash`, from offset 0.
+    ///
+    /// If that is shorter than the flash size in its header, the rest is erased flash.
+    ///
+    /// # Errors
+    ///
+    /// If the chip could not boot from it.
+    pub fn new(flash: Vec<u8>, options: Options) -> Result<Emulator, ImageError> {
+        let flash = image::whole_flash(flash)?;
+        let mut emulator = Emulator {
+            cpu: Cpu::new(0),
+            code: CodeCache::default(),
+            peripherals: Peripherals::new(&options, flash.len()),
+            memory: Memory::new(flash),
+            rom: Rom::default(),
+            options,
+            state: State::Running,
+            now: 0,
+            instructions: 0,
+            crashed: false,
+        };
+        emulator.boot(ResetCause::PowerOn)?;
+        Ok(emulator)
+    }
+
+    /// The whole flash, with what the firmware has written to it.
+    pub fn flash(&self) -> &[u8] {
+        &self.memory.flash
+    }
+
+    /// The instructions run since the first power-on.
+    ///
+    /// A ROM routine counts as one, plus one for each byte that a memory or string routine handles.
+    pub fn instructions(&self) -> u64 {
+        self.instructions
+    }
+
+    fn boot(&mut self, cause: ResetCause) -> Result<(), ImageError> {
+        self.peripherals.reset(cause, self.now);
+        if matches!(cause, ResetCause::PowerOn | ResetCause::DeepSleepWake) {
+            self.peripherals.random.fill(&mut self.memory.dram[..]);
+            self.peripherals.random.fill(&mut self.memory.iram[..]);
+        }
+        self.memory.cache_on = false;
+        self.memory.window_offset = 0;
+        self.code = CodeCache::default();
+        self.rom = self.rom.after_reset(cause);
+        rom::write_data(&mut self.memory);
+        self.state = State::Running;
+        self.crashed = false;
+
+        let image = BootImage::parse(&self.memory.flash)?;
+        for (address, bytes) in &image.segments {
+            self.write_ram(*address, bytes);
+        }
+        self.cpu = Cpu::new(image.entry);
+        self.cpu.a[0] = rom::AFTER_BOOT_IMAGE;
+        Ok(())
+    }
+
+    fn reset(&mut self, cause: ResetCause) {
+        self.peripherals.outbox.push(Event::Reset(cause));
+        if let Err(error) = self.boot(cause) {
+            self.stop_unbootable(&error);
+        }
+    }
+
+    /// Resets the chip once the present instruction is over.
+    pub(crate) fn request_reset(&mut self, cause: ResetCause) {
+        self.state = State::Resetting(self.now, cause);
+    }
+
+    /// Does the next thing, which takes no longer than till `deadline` unless it cannot be split.
+    pub(crate) fn advance(&mut self, deadline: Ticks) {
+        match self.state {
+            State::Stopped => self.now = deadline,
+            State::Resetting(time, cause) if time <= self.now => self.reset(cause),
+            State::Resetting(time, _) => self.now = deadline.min(time),
+            _ if self.peripherals.due() <= self.now => {
+                let effect = self.peripherals.advance(self.now, &mut self.memory);
+                self.take_effect(effect);
+            }
+            _ => {
+                self.take_interrupt();
+                let until = deadline.min(self.peripherals.due());
+                if self.state == State::Running {
+                    self.run_cpu(until);
+                } else {
+                    self.now = until;
+                }
+            }
+        }
+    }
+
+    pub(crate) fn write_register(&mut self, address: u32, value: u32) {
+        if address == EXIT_REGISTER && value & !0xFF == EXIT_TAG && !self.options.ignores_exit {
+            self.peripherals.outbox.push(Event::Exit(value as u8));
+            self.state = State::Stopped;
+        }
+        let effect = self
+            .peripherals
+            .write(address, value, self.now, &mut self.memory);
+        self.take_effect(effect);
+    }
+
+    fn take_effect(&mut self, effect: Option<Effect>) {
+        match effect {
+            None => {}
+            Some(Effect::SoftwareWatchdogNoted) => {
+                // Only the watchdog's own tick notes this reason; start-up code may copy it.
+                if self.rom.is_serving_radio() {
+                    self.report_software_watchdog();
+                }
+            }
+            Some(Effect::HardwareWatchdog) => {
+                self.report_hardware_watchdog();
+                self.request_reset(ResetCause::HardwareWatchdog);
+            }
+            Some(Effect::DeepSleep(wake)) => {
+                self.peripherals.power_down();
+                self.state = State::Resetting(wake.unwrap_or(NEVER), ResetCause::DeepSleepWake);
+            }
+        }
+    }
+}
+
+impl Chip for Emulator {
+    fn now(&self) -> Duration {
+        time::to_duration(self.now)
+    }
+
+    fn apply(&mut self, input: Input) {
+        let is_on = matches!(self.state, State::Running | State::Waiting);
+        match input {
+            Input::PowerCycle => self.reset(ResetCause::PowerOn),
+            Input::Pin { pin, drive } => self.peripherals.drive_pin(pin, drive),
+            Input::Uart(bytes) if is_on => self.peripherals.receive_serial(&bytes, self.now),
+            Input::Frame(frame) if is_on => self.peripherals.receive_frame(frame, self.now),
+            Input::Uart(_) | Input::Frame(_) => {}
+        }
+    }
+
+    fn run(&mut self, deadline: Duration) -> Option<Event> {
+        let deadline = time::from_duration(deadline);
+        while self.peripherals.outbox.is_empty() && self.now < deadline {
+            self.advance(deadline);
+        }
+        if self.peripherals.outbox.is_empty() {
+            self.peripherals.outbox.end_batch();
+        }
+        self.peripherals.outbox.pop()
+    }
+}
+
+impl fmt::Debug for Emulator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Emulator")
+            .field("now", &self.now())
+            .field("state", &self.state)
+            .field("pc", &format_args!("{:#010x}", self.cpu.pc))
+            .finish_non_exhaustive()
+    }
+}

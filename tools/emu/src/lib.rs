@@ -1,0 +1,40 @@
+//! An emulated ESP8266 that runs any flash image, Espressif's NONOS SDK libraries included.
+//!
+//! It models the lx106 CPU, the memory map, the peripherals' registers, the radio's DMA and the
+//! entry points of the mask ROM. It needs no ROM dump and no symbols. With [`Symbols`] it names
+//! the function, file and line of a crash.
+//!
+//! ```no_run
+//! use esp8266_nonos_chip::{Chip, Event};
+//! use esp8266_nonos_emu::{Emulator, Options};
+//! use std::time::Duration;
+//!
+//! let mut chip = Emulator::new(std::fs::read("flash.bin")?, Options::default())?;
+//! while let Some(event) = chip.run(Duration::from_secs(5)) {
+//!     if let Event::Uart { port: 0, bytes } = event {
+//!         print!("{}", String::from_utf8_lossy(&bytes));
+//!     }
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod bus;
+mod cpu;
+pub mod debug;
+mod emulator;
+mod image;
+mod memory;
+mod options;
+mod outbox;
+mod peripherals;
+mod report;
+mod rom;
+mod symbols;
+mod time;
+
+pub use emulator::Emulator;
+pub use image::ImageError;
+pub use options::Options;
+pub use symbols::{SymbolError, Symbols};

@@ -1,0 +1,91 @@
+//! The memory and string routines. Each byte that they handle counts as an instruction.
+
+use super::{Flow, Outcome, Routine};
+use crate::Emulator;
+use crate::memory::DRAM_SIZE;
+
+const UNLIMITED: u32 = u32::MAX;
+
+pub fn routine(name: &str) -> Option<Routine> {
+    Some(match name.strip_prefix("ets_").unwrap_or(name) {
+        "memcpy" | "memmove" | "xthal_memcpy" => {
+            |chip, [to, from, length, ..]| copy(chip, to, from, length)
+        }
+        "xthal_bcopy" => |chip, [from, to, length, ..]| copy(chip, to, from, length),
+        "memset" => {
+            |chip, [to, byte, length, ..]| write_padded(chip, to, Vec::new(), byte as u8, length)
+        }
+        "bzero" => |chip, [to, length, ..]| write_padded(chip, to, Vec::new(), 0, length),
+        "memcmp" => |chip, [left, right, length, ..]| compare(chip, left, right, length, false),
+        "strcmp" => |chip, [left, right, ..]| compare(chip, left, right, UNLIMITED, true),
+        "strncmp" => |chip, [left, right, length, ..]| compare(chip, left, right, length, true),
+        "strlen" => |chip, [text, ..]| {
+            let length = chip.read_string(text, UNLIMITED)?.len() as u32;
+            finish(chip, length, length)
+        },
+        "strcpy" => |chip, [to, from, ..]| {
+            let text = chip.read_string(from, UNLIMITED)?;
+            let length = text.len() as u32 + 1;
+            write_padded(chip, to, text, 0, length)
+        },
+        "strncpy" => |chip, [to, from, length, ..]| {
+            let text = chip.read_string(from, length)?;
+            write_padded(chip, to, text, 0, length)
+        },
+        "strstr" => find,
+        _ => return None,
+    })
+}
+
+fn finish(chip: &mut Emulator, bytes: u32, result: u32) -> Outcome {
+    chip.spend(bytes.into());
+    Ok(Flow::Return(result))
+}
+
+fn copy(chip: &mut Emulator, to: u32, from: u32, length: u32) -> Outcome {
+    let bytes = chip.read_bytes(from, length)?;
+    chip.write_bytes(to, &bytes)?;
+    finish(chip, length, to)
+}
+
+fn write_padded(
+    chip: &mut Emulator,
+    to: u32,
+    mut bytes: Vec<u8>,
+    padding: u8,
+    length: u32,
+) -> Outcome {
+    // No writable memory is larger than DRAM, so a longer write faults within this much.
+    bytes.resize((length as usize).min(DRAM_SIZE + 1), padding);
+    chip.write_bytes(to, &bytes)?;
+    finish(chip, length, to)
+}
+
+/// Reads no further than the first difference.
+fn compare(chip: &mut Emulator, left: u32, right: u32, length: u32, is_text: bool) -> Outcome {
+    for index in 0..length {
+        let a = chip.read_byte(left.wrapping_add(index))?;
+        let b = chip.read_byte(right.wrapping_add(index))?;
+        if a != b || is_text && a == 0 {
+            return finish(chip, index + 1, u32::from(a).wrapping_sub(b.into()));
+        }
+    }
+    finish(chip, length, 0)
+}
+
+/// Reads no further than the first match.
+fn find(chip: &mut Emulator, [text, pattern, ..]: [u32; 6]) -> Outcome {
+    let pattern = chip.read_string(pattern, UNLIMITED)?;
+    let mut seen = Vec::new();
+    while !seen.ends_with(&pattern) {
+        match chip.read_byte(text.wrapping_add(seen.len() as u32))? {
+            0 => return finish(chip, seen.len() as u32, 0),
+            byte => seen.push(byte),
+        }
+    }
+    finish(
+        chip,
+        seen.len() as u32,
+        text + (seen.len() - pattern.len()) as u32,
+    )
+}

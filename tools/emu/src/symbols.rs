@@ -1,0 +1,201 @@
+//! Names, files and lines from the firmware's ELF file.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use gimli::{EndianArcSlice, LittleEndian};
+use object::read::elf::ElfFile32;
+use object::{Architecture, Object, ObjectSection, ObjectSymbol, SymbolKind};
+
+use crate::memory::{FLASH_WINDOW, IRAM};
+use crate::rom;
+
+type DebugInfo = addr2line::Context<EndianArcSlice<LittleEndian>>;
+
+/// Why a file gives no [`Symbols`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SymbolError(String);
+
+impl fmt::Display for SymbolError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "this is not the ELF file of an ESP8266 firmware ({}). Give the .elf file that the image was made from",
+            self.0
+        )
+    }
+}
+
+impl std::error::Error for SymbolError {}
+
+/// A firmware's symbols and debug information. Cloning is cheap.
+#[derive(Clone)]
+pub struct Symbols(Arc<Tables>);
+
+struct Tables {
+    /// Sorted by address.
+    functions: Vec<Function>,
+    addresses: HashMap<String, u32>,
+    /// It parses lazily, hence the lock. Names are still of use where it is damaged.
+    debug_info: Option<Mutex<DebugInfo>>,
+}
+
+struct Function {
+    address: u32,
+    size: u32,
+    name: String,
+}
+
+impl Symbols {
+    /// Reads the contents of an ELF file.
+    ///
+    /// # Errors
+    ///
+    /// If it is not a 32-bit Xtensa ELF file.
+    pub fn from_elf(elf: &[u8]) -> Result<Symbols, SymbolError> {
+        let file = ElfFile32::<object::LittleEndian>::parse(elf)
+            .map_err(|error| SymbolError(error.to_string()))?;
+        if file.architecture() != Architecture::Xtensa {
+            return Err(SymbolError(format!("it is for {:?}", file.architecture())));
+        }
+        let mut functions = Vec::new();
+        let mut addresses = HashMap::new();
+        for symbol in file.symbols().filter(|symbol| !symbol.is_undefined()) {
+            let (Ok(raw_name), address) = (symbol.name(), symbol.address() as u32) else {
+                continue;
+            };
+            if raw_name.is_empty()
+                || matches!(symbol.kind(), SymbolKind::File | SymbolKind::Section)
+            {
+                continue;
+            }
+            let name = demangle(raw_name);
+            for key in [raw_name, &name] {
+                if symbol.is_global() || !addresses.contains_key(key) {
+                    addresses.insert(key.to_owned(), address);
+                }
+            }
+            if symbol.kind() == SymbolKind::Text && symbol.section_index().is_some() {
+                functions.push(Function {
+                    address,
+                    size: symbol.size() as u32,
+                    name,
+                });
+            }
+        }
+        functions.sort_by_key(|function| (function.address, function.size));
+
+        let sections = gimli::Dwarf::load(|id| {
+            let data = file
+                .section_by_name(id.name())
+                .and_then(|section| section.data().ok());
+            Ok::<_, gimli::Error>(EndianArcSlice::new(
+                data.unwrap_or_default().into(),
+                LittleEndian,
+            ))
+        });
+        let debug_info = sections
+            .and_then(DebugInfo::from_dwarf)
+            .ok()
+            .map(Mutex::new);
+        Ok(Symbols(Arc::new(Tables {
+            functions,
+            addresses,
+            debug_info,
+        })))
+    }
+
+    /// The code at `address`, in one line: `function at file:line`, as far as those are known.
+    ///
+    /// Inlined code is followed by `, inlined into …`. ROM functions are named too. `None` if
+    /// there is no code there.
+    pub fn describe(&self, address: u32) -> Option<String> {
+        let frames = self.frames(address);
+        (!frames.is_empty()).then(|| frames.join(", inlined into "))
+    }
+
+    /// The address of a function or variable, by its linker name or its demangled one.
+    pub fn address_of(&self, name: &str) -> Option<u32> {
+        self.0
+            .addresses
+            .get(name)
+            .copied()
+            .or_else(|| rom::address_of(name))
+    }
+
+    /// The function at `address`, then each that it was inlined into.
+    pub(crate) fn frames(&self, address: u32) -> Vec<String> {
+        // Debug information also describes the code that the linker dropped, at address 0.
+        if !IRAM.contains(&address) && !FLASH_WINDOW.contains(&address) {
+            return Vec::from_iter(rom::describe(address));
+        }
+        match self.debug_frames(address) {
+            Some(frames) if !frames.is_empty() => frames,
+            _ => Vec::from_iter(self.nearest_name(address)),
+        }
+    }
+
+    fn debug_frames(&self, address: u32) -> Option<Vec<String>> {
+        let debug_info = self
+            .0
+            .debug_info
+            .as_ref()?
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        let mut frames = debug_info
+            .find_frames(address.into())
+            .skip_all_loads()
+            .ok()?;
+        let mut lines = Vec::new();
+        while let Some(frame) = frames.next().ok()? {
+            let name = frame
+                .function
+                .and_then(|function| Some(demangle(&function.raw_name().ok()?)));
+            let name = name.or_else(|| self.nearest_name(address))?;
+            lines.push(
+                match frame
+                    .location
+                    .map(|location| (location.file, location.line))
+                {
+                    Some((Some(file), Some(line))) => format!("{name} at {file}:{line}"),
+                    Some((Some(file), None)) => format!("{name} at {file}"),
+                    _ => name,
+                },
+            );
+        }
+        Some(lines)
+    }
+
+    /// The SDK's static functions have no symbols, so they are told by their neighbours.
+    fn nearest_name(&self, address: u32) -> Option<String> {
+        const FARTHEST: u32 = 0x4000;
+        let following = self
+            .0
+            .functions
+            .partition_point(|function| function.address <= address);
+        let Function {
+            address: start,
+            size,
+            name,
+        } = self.0.functions[..following].last()?;
+        match address - start {
+            0 => Some(name.clone()),
+            offset if offset < *size => Some(format!("{name}+{offset:#x}")),
+            offset if offset - size < FARTHEST => Some(format!("unnamed code after {name}")),
+            _ => None,
+        }
+    }
+}
+
+fn demangle(name: &str) -> String {
+    addr2line::demangle_auto(name.into(), None).into_owned()
+}
+
+impl fmt::Debug for Symbols {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Symbols")
+            .field("functions", &self.0.functions.len())
+            .finish_non_exhaustive()
+    }
+}

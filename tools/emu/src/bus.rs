@@ -1,24 +1,100 @@
 //! Loads and stores to any address, with their side effects and faults.
 
 use crate::Emulator;
+use crate::checker::{Access, Tag, UNTAGGED};
 use crate::cpu::{Cause, Trap};
 use crate::memory::{DRAM, FLASH_WINDOW, IRAM, ROM};
 use crate::peripherals;
 
+/// An address, and where it came from.
+#[derive(Clone, Copy)]
+pub struct Pointer {
+    pub address: u32,
+    pub tag: Tag,
+}
+
+impl From<u32> for Pointer {
+    fn from(address: u32) -> Self {
+        Self {
+            address,
+            tag: UNTAGGED,
+        }
+    }
+}
+
 impl Emulator {
-    /// A load of 1, 2 or 4 bytes by the CPU.
-    pub(crate) fn load(&mut self, address: u32, size: u32) -> Result<u32, Trap> {
+    /// A load of 1, 2 or 4 bytes, as the CPU does it.
+    pub(crate) fn load(&mut self, pointer: impl Into<Pointer>, size: u32) -> Result<u32, Trap> {
+        let Pointer { address, tag } = pointer.into();
         self.check_width(address, size)?;
+        // Code that scans bytes a word at a time may load a word that only starts in its block.
+        let starts_well = self.memory.first_watched(address, 1).is_none()
+            && self.memory.is_owned_by(address, tag);
+        self.check_access(
+            Access::Read,
+            address,
+            if starts_well { 1 } else { size },
+            tag,
+        )?;
         self.read_unit(address, size)
     }
 
-    /// A store of 1, 2 or 4 bytes by the CPU.
-    pub(crate) fn store(&mut self, address: u32, size: u32, value: u32) -> Result<(), Trap> {
+    /// A store of 1, 2 or 4 bytes, as the CPU does it.
+    pub(crate) fn store(
+        &mut self,
+        pointer: impl Into<Pointer>,
+        size: u32,
+        value: u32,
+    ) -> Result<(), Trap> {
+        let Pointer { address, tag } = pointer.into();
         if FLASH_WINDOW.contains(&address) {
             return Err(Trap::Exception(Cause::StoreProhibited, address));
         }
         self.check_width(address, size)?;
+        self.check_access(Access::Write, address, size, tag)?;
         self.write_unit(address, size, value)
+    }
+
+    /// A load that brings the value's tag along.
+    pub(crate) fn load_register(
+        &mut self,
+        register: usize,
+        pointer: Pointer,
+        size: u32,
+    ) -> Result<(), Trap> {
+        self.cpu.a[register] = self.load(pointer, size)?;
+        self.cpu.tags[register] = if size == 4 {
+            self.memory.tag(pointer.address)
+        } else {
+            UNTAGGED
+        };
+        Ok(())
+    }
+
+    /// A store that takes the value's tag along.
+    pub(crate) fn store_register(
+        &mut self,
+        register: usize,
+        pointer: Pointer,
+        size: u32,
+    ) -> Result<(), Trap> {
+        self.store(pointer, size, self.cpu.a[register])?;
+        if size == 4 {
+            self.memory
+                .set_tag(pointer.address, self.cpu.tags[register]);
+        }
+        Ok(())
+    }
+
+    /// Checks an access by a ROM routine, whose first two arguments are those that may be stale.
+    fn check_routine(&mut self, access: Access, address: u32, length: u32) -> Result<(), Trap> {
+        let argument = (2..4).find(|&register| self.cpu.a[register] == address);
+        self.check_access(
+            access,
+            address,
+            length,
+            argument.map_or(UNTAGGED, |register| self.cpu.tags[register]),
+        )
     }
 
     fn check_width(&self, address: u32, size: u32) -> Result<(), Trap> {
@@ -68,6 +144,7 @@ impl Emulator {
     pub(crate) fn write_ram(&mut self, address: u32, bytes: &[u8]) {
         if let Some(dram) = self.memory.dram_mut(address, bytes.len()) {
             dram.copy_from_slice(bytes);
+            self.memory.clear_tags(address, bytes.len());
         } else {
             let index = (address - IRAM.start) as usize;
             self.memory.iram[index..][..bytes.len()].copy_from_slice(bytes);
@@ -77,6 +154,7 @@ impl Emulator {
 
     /// Reads as the ROM's routines do: from any memory, at any alignment.
     pub(crate) fn read_bytes(&mut self, address: u32, length: u32) -> Result<Vec<u8>, Trap> {
+        self.check_routine(Access::Read, address, length)?;
         if let Some(bytes) = self.memory.dram(address, length as usize) {
             return Ok(bytes.to_vec());
         }
@@ -86,13 +164,15 @@ impl Emulator {
     }
 
     pub(crate) fn read_byte(&mut self, address: u32) -> Result<u8, Trap> {
+        self.check_routine(Access::Read, address, 1)?;
         Ok(self.read_unit(address, 1)? as u8)
     }
 
     /// Writes as the ROM's routines do: to any memory but flash, at any alignment.
     pub(crate) fn write_bytes(&mut self, address: u32, bytes: &[u8]) -> Result<(), Trap> {
-        if let Some(dram) = self.memory.dram_mut(address, bytes.len()) {
-            dram.copy_from_slice(bytes);
+        self.check_routine(Access::Write, address, bytes.len() as u32)?;
+        if self.memory.dram(address, bytes.len()).is_some() {
+            self.write_ram(address, bytes);
             return Ok(());
         }
         for (index, &byte) in (0..).zip(bytes) {

@@ -74,7 +74,7 @@ impl Debugger<'_> {
     pub fn set_register(&mut self, register: Register, value: u32) {
         match register {
             Register::Pc => self.0.cpu.pc = value,
-            Register::A(number) => self.0.cpu.a[usize::from(number % 16)] = value,
+            Register::A(number) => self.0.cpu.set(usize::from(number % 16), value),
             Register::Special(number) => self.0.write_special(number.into(), value),
         }
     }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use esp8266_nonos_chip::{Chip, EXIT_REGISTER, EXIT_TAG, Event, Input, ResetCause};
 
 use crate::Options;
+use crate::checker::Checker;
 use crate::cpu::{CodeCache, Cpu};
 use crate::image::{self, BootImage, ImageError};
 use crate::memory::Memory;
@@ -31,6 +32,7 @@ pub struct Emulator {
     pub(crate) memory: Memory,
     pub(crate) peripherals: Peripherals,
     pub(crate) rom: Rom,
+    pub(crate) checker: Option<Checker>,
     pub(crate) options: Options,
     pub(crate) state: State,
     pub(crate) now: Ticks,
@@ -55,6 +57,11 @@ impl Emulator {
             peripherals: Peripherals::new(&options, flash.len()),
             memory: Memory::new(flash),
             rom: Rom::default(),
+            checker: options
+                .symbols
+                .as_ref()
+                .filter(|_| options.checks_memory)
+                .map(Checker::new),
             options,
             state: State::Running,
             now: 0,
@@ -83,8 +90,10 @@ impl Emulator {
             self.peripherals.random.fill(&mut self.memory.dram[..]);
             self.peripherals.random.fill(&mut self.memory.iram[..]);
         }
-        self.memory.cache_on = false;
-        self.memory.window_offset = 0;
+        self.memory.after_reset();
+        if let Some(checker) = &mut self.checker {
+            checker.after_reset();
+        }
         self.code = CodeCache::default();
         self.rom = self.rom.after_reset(cause);
         rom::write_data(&mut self.memory);
@@ -97,6 +106,7 @@ impl Emulator {
         }
         self.cpu = Cpu::new(image.entry);
         self.cpu.a[0] = rom::AFTER_BOOT_IMAGE;
+        self.locate_stack();
         Ok(())
     }
 
@@ -147,13 +157,11 @@ impl Emulator {
 
     fn take_effect(&mut self, effect: Option<Effect>) {
         match effect {
-            None => {}
-            Some(Effect::SoftwareWatchdogNoted) => {
-                // Only the watchdog's own tick notes this reason; start-up code may copy it.
-                if self.rom.is_serving_radio() {
-                    self.report_software_watchdog();
-                }
+            // Only the watchdog's own tick notes this reason; start-up code may copy it.
+            Some(Effect::SoftwareWatchdogNoted) if self.rom.is_serving_radio() => {
+                self.report_software_watchdog()
             }
+            None | Some(Effect::SoftwareWatchdogNoted) => {}
             Some(Effect::HardwareWatchdog) => {
                 self.report_hardware_watchdog();
                 self.request_reset(ResetCause::HardwareWatchdog);

@@ -2,7 +2,7 @@
 //!
 //! It models the lx106 CPU, the memory map, the peripherals' registers, the radio's DMA and the
 //! entry points of the mask ROM. It needs no ROM dump and no symbols. With [`Symbols`] it names
-//! the function, file and line of a crash.
+//! the function, file and line of a crash, and checks the use of the heap and the stack.
 //!
 //! ```no_run
 //! use esp8266_nonos_chip::{Chip, Event};
@@ -21,6 +21,7 @@
 #![forbid(unsafe_code)]
 
 mod bus;
+mod checker;
 mod cpu;
 pub mod debug;
 mod emulator;
@@ -34,6 +35,7 @@ mod rom;
 mod symbols;
 mod time;
 
+pub use checker::{LiveBlock, MemoryChecker};
 pub use emulator::Emulator;
 pub use image::ImageError;
 pub use options::Options;

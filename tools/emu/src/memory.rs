@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::checker::{Tag, UNTAGGED};
+
 pub const DRAM: Range<u32> = 0x3FFE_8000..0x4000_0000;
 pub const ROM: Range<u32> = 0x4000_0000..0x4001_0000;
 pub const IRAM: Range<u32> = 0x4010_0000..0x4011_0000;
@@ -11,10 +13,17 @@ pub const DRAM_SIZE: usize = (DRAM.end - DRAM.start) as usize;
 pub const IRAM_SIZE: usize = (IRAM.end - IRAM.start) as usize;
 pub const WINDOW_SIZE: usize = (FLASH_WINDOW.end - FLASH_WINDOW.start) as usize;
 
+/// The alignment of heap blocks.
+const GRAIN: usize = 8;
+
 pub struct Memory {
     pub dram: Box<[u8; DRAM_SIZE]>,
     /// Not zero for each byte of DRAM whose use must leave the CPU's fast path to be looked at.
-    pub watched: Box<[u8; DRAM_SIZE]>,
+    watched: Box<[u8; DRAM_SIZE]>,
+    /// The tag of the value in each word of DRAM.
+    tags: Box<[Tag; DRAM_SIZE / 4]>,
+    /// The allocation that each grain of DRAM was last part of.
+    owners: Box<[Tag; DRAM_SIZE / GRAIN]>,
     pub iram: Box<[u8; IRAM_SIZE]>,
     /// Its length is a power of two.
     pub flash: Vec<u8>,
@@ -28,6 +37,8 @@ impl Memory {
         Self {
             dram: Box::new([0; DRAM_SIZE]),
             watched: Box::new([0; DRAM_SIZE]),
+            tags: Box::new([UNTAGGED; DRAM_SIZE / 4]),
+            owners: Box::new([UNTAGGED; DRAM_SIZE / GRAIN]),
             iram: Box::new([0; IRAM_SIZE]),
             flash,
             window_offset: 0,
@@ -35,18 +46,26 @@ impl Memory {
         }
     }
 
-    /// The index of an aligned access to DRAM that nothing watches.
+    pub fn after_reset(&mut self) {
+        self.cache_on = false;
+        self.window_offset = 0;
+        self.watched.fill(0);
+        self.tags.fill(UNTAGGED);
+        self.owners.fill(UNTAGGED);
+    }
+
+    /// The index of an aligned access to DRAM that the checker need not see.
     #[inline(always)]
-    fn plain_dram<const N: usize>(&self, address: u32) -> Option<usize> {
-        let index = address.wrapping_sub(DRAM.start) as usize;
+    fn plain_dram<const N: usize>(&self, address: u32, tag: Tag) -> Option<usize> {
+        let index = dram_index(address);
         let is_plain = index.is_multiple_of(N) && self.watched.get(index..index + N)? == [0; N];
-        is_plain.then_some(index)
+        (is_plain && self.is_owned_by(address, tag)).then_some(index)
     }
 
     /// Does a load that can have no side effect and no fault; `None` for any other.
     #[inline(always)]
-    pub fn load_plain<const N: usize>(&self, address: u32) -> Option<[u8; N]> {
-        match self.plain_dram::<N>(address) {
+    pub fn load_plain<const N: usize>(&self, address: u32, tag: Tag) -> Option<[u8; N]> {
+        match self.plain_dram::<N>(address, tag) {
             Some(index) => self.dram[index..].first_chunk().copied(),
             None if N == 4 && address.is_multiple_of(4) => {
                 self.code(address)?.first_chunk().copied()
@@ -57,8 +76,13 @@ impl Memory {
 
     /// Does a store that can have no side effect and no fault; `None` for any other.
     #[inline(always)]
-    pub fn store_plain<const N: usize>(&mut self, address: u32, bytes: [u8; N]) -> Option<()> {
-        let index = self.plain_dram::<N>(address)?;
+    pub fn store_plain<const N: usize>(
+        &mut self,
+        address: u32,
+        tag: Tag,
+        bytes: [u8; N],
+    ) -> Option<()> {
+        let index = self.plain_dram::<N>(address, tag)?;
         *self.dram[index..].first_chunk_mut()? = bytes;
         Some(())
     }
@@ -102,4 +126,66 @@ impl Memory {
             .copy_from_slice(&value.to_le_bytes());
         Some(())
     }
+}
+
+/// The checker's shadow of DRAM. Other addresses have none.
+impl Memory {
+    #[inline(always)]
+    pub fn tag(&self, address: u32) -> Tag {
+        self.tags
+            .get(dram_index(address) / 4)
+            .copied()
+            .unwrap_or(UNTAGGED)
+    }
+
+    #[inline(always)]
+    pub fn set_tag(&mut self, address: u32, tag: Tag) {
+        if let Some(slot) = self.tags.get_mut(dram_index(address) / 4) {
+            *slot = tag;
+        }
+    }
+
+    pub fn clear_tags(&mut self, address: u32, length: usize) {
+        self.tags[cells(address, length, 4)].fill(UNTAGGED);
+    }
+
+    #[inline(always)]
+    pub fn owner(&self, address: u32) -> Tag {
+        self.owners
+            .get(dram_index(address) / GRAIN)
+            .copied()
+            .unwrap_or(UNTAGGED)
+    }
+
+    /// Whether nothing says that a pointer with this tag belongs elsewhere.
+    #[inline(always)]
+    pub fn is_owned_by(&self, address: u32, tag: Tag) -> bool {
+        tag <= UNTAGGED || tag == self.owner(address)
+    }
+
+    pub fn set_owner(&mut self, range: Range<u32>, tag: Tag) {
+        self.owners[cells(range.start, range.len(), GRAIN)].fill(tag);
+    }
+
+    pub fn set_watched(&mut self, range: Range<u32>, is_watched: bool) {
+        self.watched[cells(range.start, range.len(), 1)].fill(is_watched.into());
+    }
+
+    pub fn first_watched(&self, address: u32, length: u32) -> Option<u32> {
+        let mut marks = self.watched[cells(address, length as usize, 1)].iter();
+        marks
+            .position(|&mark| mark != 0)
+            .map(|index| address + index as u32)
+    }
+}
+
+#[inline(always)]
+fn dram_index(address: u32) -> usize {
+    address.wrapping_sub(DRAM.start) as usize
+}
+
+/// The cells of `size` bytes that a range touches, if it starts in DRAM, up to the end of that.
+fn cells(address: u32, length: usize, size: usize) -> Range<usize> {
+    let start = dram_index(address).min(DRAM_SIZE);
+    start / size..start.saturating_add(length).min(DRAM_SIZE).div_ceil(size)
 }

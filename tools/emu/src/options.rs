@@ -9,6 +9,7 @@ pub struct Options {
     pub(crate) mac: [u8; 6],
     pub(crate) symbols: Option<Symbols>,
     pub(crate) ignores_exit: bool,
+    pub(crate) checks_memory: bool,
 }
 
 impl Default for Options {
@@ -18,6 +19,7 @@ impl Default for Options {
             mac: [0x18, 0xfe, 0x34, 0x12, 0x34, 0x56],
             symbols: None,
             ignores_exit: false,
+            checks_memory: true,
         }
     }
 }
@@ -29,6 +31,8 @@ impl Options {
     }
 
     /// Gives the firmware's symbols, so that a fault names its function, file and line.
+    ///
+    /// They also turn on the [memory checker](crate::MemoryChecker).
     pub fn with_symbols(self, symbols: Symbols) -> Self {
         Self {
             symbols: Some(symbols),
@@ -41,6 +45,14 @@ impl Options {
     /// The default is 18:fe:34:12:34:56.
     pub fn with_mac(self, mac: [u8; 6]) -> Self {
         Self { mac, ..self }
+    }
+
+    /// Lets firmware misuse memory as it could on a board, even where there are symbols.
+    pub fn without_memory_checker(self) -> Self {
+        Self {
+            checks_memory: false,
+            ..self
+        }
     }
 
     /// Makes the exit register plain storage, as it is on a board.

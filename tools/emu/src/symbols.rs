@@ -37,6 +37,8 @@ struct Tables {
     /// Sorted by address.
     functions: Vec<Function>,
     addresses: HashMap<String, u32>,
+    /// The sections that lie in IRAM, each with its address.
+    iram: Vec<(u32, Vec<u8>)>,
     /// It parses lazily, hence the lock. Names are still of use where it is damaged.
     debug_info: Option<Mutex<DebugInfo>>,
 }
@@ -86,6 +88,13 @@ impl Symbols {
         }
         functions.sort_by_key(|function| (function.address, function.size));
 
+        let iram = file
+            .sections()
+            .filter(|section| IRAM.contains(&(section.address() as u32)));
+        let iram = iram
+            .filter_map(|section| Some((section.address() as u32, section.data().ok()?.to_vec())))
+            .collect();
+
         let sections = gimli::Dwarf::load(|id| {
             let data = file
                 .section_by_name(id.name())
@@ -102,6 +111,7 @@ impl Symbols {
         Ok(Symbols(Arc::new(Tables {
             functions,
             addresses,
+            iram,
             debug_info,
         })))
     }
@@ -122,6 +132,17 @@ impl Symbols {
             .get(name)
             .copied()
             .or_else(|| rom::address_of(name))
+    }
+
+    /// Whether `code`, found at `address`, starts as this firmware's does. Flash is taken on trust.
+    pub(crate) fn has_code(&self, address: u32, code: &[u8]) -> bool {
+        let start = &code[..code.len().min(16)];
+        !IRAM.contains(&address)
+            || self.0.iram.iter().any(|(section, bytes)| {
+                bytes
+                    .get(address.wrapping_sub(*section) as usize..)
+                    .is_some_and(|own| own.starts_with(start))
+            })
     }
 
     /// The function at `address`, then each that it was inlined into.

@@ -62,6 +62,14 @@ impl CallStack {
             .rposition(|entry| entry & INTERRUPTED != 0)
     }
 
+    /// Whether a call that returns to `address` is in progress, and not interrupted.
+    pub fn is_inside(&self, address: u32) -> bool {
+        let entries = self.return_addresses.iter().rev();
+        entries
+            .take_while(|&entry| entry & INTERRUPTED == 0)
+            .any(|&entry| entry == address)
+    }
+
     /// An address inside each call in progress, innermost first.
     pub fn callers(&self) -> impl Iterator<Item = u32> {
         self.return_addresses

@@ -2,6 +2,7 @@
 
 use super::decode::{Kind, Op};
 use super::{Cpu, sr};
+use crate::checker::UNTAGGED;
 use crate::memory::Memory;
 
 const SIGNED_CONSTANTS: [i32; 16] = [-1, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 32, 64, 128, 256];
@@ -12,17 +13,27 @@ const UNSIGNED_CONSTANTS: [u32; 16] = [
 impl Cpu {
     /// Runs up to `budget` instructions from `code`, which starts at `base`, and counts them.
     ///
-    /// It stops before the first instruction that needs more than the fast path.
+    /// It stops before the first instruction that needs more than the fast path. With `CHECKED`,
+    /// it keeps the tags up, and stops too once the stack pointer is somewhere new.
     #[inline(never)]
-    pub fn run_plain(&mut self, memory: &mut Memory, code: &[Op], base: u32, budget: u64) -> u64 {
+    pub fn run_plain<const CHECKED: bool>(
+        &mut self,
+        memory: &mut Memory,
+        code: &[Op],
+        base: u32,
+        budget: u64,
+    ) -> u64 {
         let mut pc = self.pc;
         let mut left = budget;
         while left > 0
             && let Some(op) = code.get(pc.wrapping_sub(base) as usize)
-            && let Some(next) = self.execute(op, pc, memory)
+            && let Some(next) = self.execute::<CHECKED>(op, pc, memory)
         {
             pc = next;
             left -= 1;
+            if CHECKED && !self.is_stack_as_expected() {
+                break;
+            }
         }
         self.pc = pc;
         budget - left
@@ -30,11 +41,32 @@ impl Cpu {
 
     /// Gives the next pc, or changes nothing and gives `None`.
     #[inline(always)]
-    fn execute(&mut self, op: &Op, pc: u32, memory: &mut Memory) -> Option<u32> {
+    fn execute<const CHECKED: bool>(
+        &mut self,
+        op: &Op,
+        pc: u32,
+        memory: &mut Memory,
+    ) -> Option<u32> {
         use Kind::*;
         let next = pc + op.length();
         let (s, t, imm) = (self.a[op.s()], self.a[op.t()], op.imm);
         let address = s.wrapping_add(imm);
+        let (s_tag, t_tag) = if CHECKED {
+            (self.tags[op.s()], self.tags[op.t()])
+        } else {
+            (UNTAGGED, UNTAGGED)
+        };
+        let mut tag = UNTAGGED;
+        let mut tagged = |value, its_tag| {
+            tag = its_tag;
+            value
+        };
+        let stored = |memory: &mut Memory, its_tag| {
+            if CHECKED {
+                memory.set_tag(address, its_tag);
+            }
+            Some(next)
+        };
         let branch = |taken: bool| Some(if taken { imm } else { next });
         let sar = &mut self.special[sr::SAR];
         let mut set_sar = |amount| {
@@ -43,10 +75,16 @@ impl Cpu {
         };
         self.a[op.r()] = match op.kind {
             Movi => imm,
-            Addi => address,
-            Add => s.wrapping_add(t),
-            Addx => (s << imm).wrapping_add(t),
-            Sub => s.wrapping_sub(t),
+            Addi => tagged(address, s_tag),
+            Add => tagged(
+                s.wrapping_add(t),
+                if s_tag == UNTAGGED { t_tag } else { s_tag },
+            ),
+            Addx => tagged((s << imm).wrapping_add(t), t_tag),
+            Sub => tagged(
+                s.wrapping_sub(t),
+                if t_tag == UNTAGGED { s_tag } else { UNTAGGED },
+            ),
             Subx => (s << imm).wrapping_sub(t),
             And => s & t,
             Or => s | t,
@@ -58,10 +96,10 @@ impl Cpu {
             Mul16s => (i32::from(s as i16) * i32::from(t as i16)) as u32,
             Nsa => (s ^ (s as i32 >> 31) as u32).leading_zeros() - 1,
             Nsau => s.leading_zeros(),
-            Moveqz if t == 0 => s,
-            Movnez if t != 0 => s,
-            Movltz if (t as i32) < 0 => s,
-            Movgez if t as i32 >= 0 => s,
+            Moveqz if t == 0 => tagged(s, s_tag),
+            Movnez if t != 0 => tagged(s, s_tag),
+            Movltz if (t as i32) < 0 => tagged(s, s_tag),
+            Movgez if t as i32 >= 0 => tagged(s, s_tag),
             Moveqz | Movnez | Movltz | Movgez | Nop => return Some(next),
 
             Slli => (u64::from(s) << imm) as u32,
@@ -77,23 +115,31 @@ impl Cpu {
             Ssa8b => return set_sar(32 - (s & 3) * 8),
             Ssai => return set_sar(imm),
 
-            L8ui => u8::from_le_bytes(memory.load_plain(address)?).into(),
-            L16ui => u16::from_le_bytes(memory.load_plain(address)?).into(),
-            L16si => i16::from_le_bytes(memory.load_plain(address)?) as u32,
-            L32i => u32::from_le_bytes(memory.load_plain(address)?),
-            L32r => u32::from_le_bytes(memory.load_plain(imm)?),
-            S8i => return memory.store_plain(address, [t as u8]).map(|()| next),
-            S16i => {
-                return memory
-                    .store_plain(address, (t as u16).to_le_bytes())
-                    .map(|()| next);
+            L8ui => u8::from_le_bytes(memory.load_plain(address, s_tag)?).into(),
+            L16ui => u16::from_le_bytes(memory.load_plain(address, s_tag)?).into(),
+            L16si => i16::from_le_bytes(memory.load_plain(address, s_tag)?) as u32,
+            L32i => tagged(
+                u32::from_le_bytes(memory.load_plain(address, s_tag)?),
+                memory.tag(address),
+            ),
+            L32r => u32::from_le_bytes(memory.load_plain(imm, UNTAGGED)?),
+            S8i => {
+                memory.store_plain(address, s_tag, [t as u8])?;
+                return stored(memory, UNTAGGED);
             }
-            S32i => return memory.store_plain(address, t.to_le_bytes()).map(|()| next),
+            S16i => {
+                memory.store_plain(address, s_tag, (t as u16).to_le_bytes())?;
+                return stored(memory, UNTAGGED);
+            }
+            S32i => {
+                memory.store_plain(address, s_tag, t.to_le_bytes())?;
+                return stored(memory, t_tag);
+            }
 
             J => return Some(imm),
             Jx => return Some(s),
             Call0 | Callx0 => {
-                self.a[0] = next;
+                self.set(0, next);
                 self.calls.call(next);
                 return Some(if op.kind == Call0 { imm } else { s });
             }
@@ -111,6 +157,12 @@ impl Cpu {
             Bgei => return branch(s as i32 >= SIGNED_CONSTANTS[op.t()]),
             Bltui => return branch(s < UNSIGNED_CONSTANTS[op.t()]),
             Bgeui => return branch(s >= UNSIGNED_CONSTANTS[op.t()]),
+            Beq | Bne if CHECKED && s == t && s_tag.min(t_tag) > UNTAGGED => {
+                // Once two pointers are known to be equal, a compiler may use either for the other.
+                let newer = s_tag.max(t_tag);
+                (self.tags[op.s()], self.tags[op.t()]) = (newer, newer);
+                return branch(op.kind == Beq);
+            }
             Beq => return branch(s == t),
             Bne => return branch(s != t),
             Blt => return branch((s as i32) < t as i32),
@@ -129,6 +181,9 @@ impl Cpu {
             Undecoded | Illegal | Spin | Rsr | Wsr | Xsr | Rsil | Waiti | Rfe | Rfde | Rfi
             | Break | Syscall => return None,
         };
+        if CHECKED {
+            self.tags[op.r()] = tag;
+        }
         Some(next)
     }
 }

@@ -9,6 +9,7 @@ mod decode;
 mod execute;
 mod system;
 
+use crate::checker::{Tag, UNTAGGED};
 pub use calls::CallStack;
 pub use code_cache::CodeCache;
 
@@ -58,6 +59,8 @@ pub enum Trap {
     Exception(Cause, u32),
     /// Firmware read the ROM's contents, which the emulator does not have.
     RomData(u32),
+    /// The memory checker has reported it and stopped the chip.
+    Reported,
 }
 
 pub struct Cpu {
@@ -67,6 +70,10 @@ pub struct Cpu {
     pub special: [u32; 256],
     pub in_nmi: bool,
     pub calls: CallStack,
+    /// Where the value in each register came from. Kept up only while the checker is on.
+    pub tags: [Tag; 16],
+    /// The lowest stack pointer that the checker need not see, and how far above it the highest is.
+    expected_stack: (u32, u32),
 }
 
 impl Cpu {
@@ -78,11 +85,27 @@ impl Cpu {
             special: [0; 256],
             in_nmi: false,
             calls: CallStack::default(),
+            tags: [UNTAGGED; 16],
+            expected_stack: (0, u32::MAX),
         };
         cpu.a[1] = 0x3FFF_FFF0;
         cpu.special[sr::PS] = ps::USER_MODE;
         cpu.special[sr::VECBASE] = crate::memory::ROM.start;
         cpu
+    }
+
+    /// Gives a register a value that is no known pointer.
+    pub fn set(&mut self, register: usize, value: u32) {
+        (self.a[register], self.tags[register]) = (value, UNTAGGED);
+    }
+
+    pub fn expect_stack(&mut self, lowest: u32, highest: u32) {
+        self.expected_stack = (lowest, highest - lowest);
+    }
+
+    #[inline(always)]
+    fn is_stack_as_expected(&self) -> bool {
+        self.a[1].wrapping_sub(self.expected_stack.0) <= self.expected_stack.1
     }
 
     pub fn set_level(&mut self, level: u32) {

@@ -1,10 +1,11 @@
 //! The slow path: decoding, devices, special registers, exceptions and interrupts.
 
 use super::decode::{Kind, Op, decode};
-use super::{Cause, Trap, ps, sr};
+use super::{Cause, Cpu, Trap, ps, sr};
 use crate::Emulator;
+use crate::bus::Pointer;
 use crate::emulator::State;
-use crate::memory::{FLASH_WINDOW, ROM};
+use crate::memory::{FLASH_WINDOW, Memory, ROM};
 use crate::time::Ticks;
 
 const DEBUG_VECTOR: u32 = 0x10;
@@ -22,11 +23,23 @@ impl Emulator {
     pub(crate) fn run_cpu(&mut self, until: Ticks) {
         let cycle = self.peripherals.cycles.period();
         let budget = (until - self.now).div_ceil(cycle);
+        let run_plain = self.fast_path();
         let (code, base) = self.code.region(self.cpu.pc, self.memory.cache_on);
-        let done = self.cpu.run_plain(&mut self.memory, code, base, budget);
+        let done = run_plain(&mut self.cpu, &mut self.memory, code, base, budget);
         self.spend(done);
-        if done < budget {
+        if done < budget && self.cpu.is_stack_as_expected() {
             self.step_cpu(until);
+        }
+        if !self.cpu.is_stack_as_expected() {
+            self.locate_stack();
+        }
+    }
+
+    fn fast_path(&self) -> fn(&mut Cpu, &mut Memory, &[Op], u32, u64) -> u64 {
+        if self.checker.is_some() {
+            Cpu::run_plain::<true>
+        } else {
+            Cpu::run_plain::<false>
         }
     }
 
@@ -46,7 +59,7 @@ impl Emulator {
                 .map(|()| self.spend(1))
         };
         match outcome {
-            Ok(()) => {}
+            Ok(()) | Err(Trap::Reported) => {}
             Err(Trap::Exception(cause, address)) => self.raise(cause, address),
             Err(Trap::RomData(address)) => self.stop_unsupported(format!(
                 "the firmware read the ROM's contents at {address:#010x}, which the emulator does not have"
@@ -65,39 +78,51 @@ impl Emulator {
             return Err(Trap::Exception(cause, pc));
         };
         let op = decode(bytes, pc);
-        self.code.insert(pc, op);
+        // What is not cached comes this way every time.
+        if self.is_at_allocator() {
+            self.enter_allocator()?;
+        } else {
+            self.code.insert(pc, op);
+        }
         Ok(op)
     }
 
     fn execute(&mut self, op: Op, until: Ticks) -> Result<(), Trap> {
         let pc = self.cpu.pc;
-        if self.cpu.run_plain(&mut self.memory, &[op], pc, 1) == 1 {
+        if self.fast_path()(&mut self.cpu, &mut self.memory, &[op], pc, 1) == 1 {
             return Ok(());
         }
         let address = self.cpu.a[op.s()].wrapping_add(op.imm);
         let (r, t, number) = (op.r(), self.cpu.a[op.t()], op.imm as usize);
+        let pointer = Pointer {
+            address,
+            tag: self.cpu.tags[op.s()],
+        };
         let mut next = pc + op.length();
         match op.kind {
-            Kind::L8ui => self.cpu.a[r] = self.load(address, 1)?,
-            Kind::L16ui => self.cpu.a[r] = self.load(address, 2)?,
-            Kind::L16si => self.cpu.a[r] = self.load(address, 2)? as i16 as u32,
-            Kind::L32i => self.cpu.a[r] = self.load(address, 4)?,
-            Kind::L32r => self.cpu.a[r] = self.load(op.imm, 4)?,
-            Kind::S8i => self.store(address, 1, t)?,
-            Kind::S16i => self.store(address, 2, t)?,
-            Kind::S32i => self.store(address, 4, t)?,
+            Kind::L8ui => self.load_register(r, pointer, 1)?,
+            Kind::L16ui => self.load_register(r, pointer, 2)?,
+            Kind::L16si => {
+                self.load_register(r, pointer, 2)?;
+                self.cpu.a[r] = self.cpu.a[r] as i16 as u32;
+            }
+            Kind::L32i => self.load_register(r, pointer, 4)?,
+            Kind::L32r => self.load_register(r, op.imm.into(), 4)?,
+            Kind::S8i => self.store_register(op.t(), pointer, 1)?,
+            Kind::S16i => self.store_register(op.t(), pointer, 2)?,
+            Kind::S32i => self.store_register(op.t(), pointer, 4)?,
             Kind::Spin => {
                 self.spin(until);
                 next = pc;
             }
-            Kind::Rsr => self.cpu.a[r] = self.read_special(number),
+            Kind::Rsr => self.cpu.set(r, self.read_special(number)),
             Kind::Wsr => self.write_special(number, t),
             Kind::Xsr => {
-                self.cpu.a[r] = self.read_special(number);
+                self.cpu.set(r, self.read_special(number));
                 self.write_special(number, t);
             }
             Kind::Rsil => {
-                self.cpu.a[r] = self.cpu.special[sr::PS];
+                self.cpu.set(r, self.cpu.special[sr::PS]);
                 self.cpu.set_level(op.imm);
             }
             Kind::Waiti => self.wait_for_interrupt(op.imm),

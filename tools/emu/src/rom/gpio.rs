@@ -94,7 +94,8 @@ pub fn handle_interrupt(chip: &mut Emulator, [argument, ..]: [u32; 6]) -> Outcom
     chip.write_register(gpio::STATUS_CLEAR, pins);
     interrupts::set_enabled(chip, 1 << interrupt::GPIO, false);
     chip.rom.gpio.pending |= pins;
-    (chip.cpu.a[2], chip.cpu.a[3]) = (chip.rom.gpio.pending, argument);
+    chip.cpu.set(2, chip.rom.gpio.pending);
+    chip.cpu.set(3, argument);
     if chip.rom.gpio.handler == 0 {
         DONE
     } else {

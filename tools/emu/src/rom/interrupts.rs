@@ -150,11 +150,7 @@ fn save_registers(
 ) -> Result<(), Trap> {
     let frame = chip.cpu.a[1];
     registers.into_iter().try_for_each(|number| {
-        chip.store(
-            frame.wrapping_add(frame_offset(number)),
-            4,
-            chip.cpu.a[number],
-        )
+        chip.store_register(number, frame.wrapping_add(frame_offset(number)).into(), 4)
     })
 }
 
@@ -176,7 +172,7 @@ fn enter_frame(chip: &mut Emulator) -> Result<(), Trap> {
 pub fn leave_frame(chip: &mut Emulator, _: [u32; 6]) -> Outcome {
     let frame = chip.cpu.a[1];
     for number in (2..16).chain([0]) {
-        chip.cpu.a[number] = chip.load(frame.wrapping_add(frame_offset(number)), 4)?;
+        chip.load_register(number, frame.wrapping_add(frame_offset(number)).into(), 4)?;
     }
     for (offset, number) in SAVED_SPECIALS {
         let value = chip.load(frame.wrapping_add(offset), 4)?;

@@ -26,7 +26,7 @@ use crate::memory::ROM;
 use crate::time::Ticks;
 pub use data::write_data;
 use entries::ENTRIES;
-pub use internal::AFTER_BOOT_IMAGE;
+pub use internal::{AFTER_ALLOCATOR, AFTER_BOOT_IMAGE};
 
 /// Addresses past the ROM's last function, for the later halves of routines.
 mod internal {
@@ -39,6 +39,8 @@ mod internal {
     pub const PRINT_NEXT: u32 = 0x4000_FF60;
     pub const DELAY: u32 = 0x4000_FF70;
     pub const GPIO_HANDLER: u32 = 0x4000_FF80;
+    /// Where the memory checker sees what the allocator returns.
+    pub const AFTER_ALLOCATOR: u32 = 0x4000_FF90;
 }
 
 /// How a routine ends.
@@ -147,6 +149,10 @@ impl Emulator {
     /// Runs the routine at the pc. One that only waits may last till `until`.
     pub(crate) fn run_rom(&mut self, until: Ticks) -> Result<(), Trap> {
         let pc = self.cpu.pc;
+        // It takes no time, so that a run is the same with and without the checker.
+        if pc == AFTER_ALLOCATOR && self.leave_allocator() {
+            return Ok(());
+        }
         let Some(routine) =
             ROUTINES[(pc - ROM.start) as usize / 4].filter(|_| pc.is_multiple_of(4))
         else {
@@ -160,7 +166,7 @@ impl Emulator {
         match routine(self, [a2, a3, a4, a5, a6, a7])? {
             Flow::Return(value) => self.return_with(value),
             Flow::ReturnWide(value) => {
-                self.cpu.a[3] = (value >> 32) as u32;
+                self.cpu.set(3, (value >> 32) as u32);
                 self.return_with(value as u32);
             }
             Flow::Jump(address) => self.cpu.pc = address,
@@ -174,15 +180,20 @@ impl Emulator {
     }
 
     fn return_with(&mut self, value: u32) {
-        self.cpu.a[2] = value;
+        // A routine that returns its first argument leaves its tag too.
+        if value != self.cpu.a[2] {
+            self.cpu.set(2, value);
+        }
         self.cpu.pc = self.cpu.a[0];
         self.cpu.calls.return_to(self.cpu.pc);
     }
 
     /// Calls firmware, which returns to the routine at `then`.
     fn call(&mut self, function: u32, arguments: &[u32], then: u32) -> Outcome {
-        self.cpu.a[2..][..arguments.len()].copy_from_slice(arguments);
-        self.cpu.a[0] = then;
+        for (register, &argument) in (2..).zip(arguments) {
+            self.cpu.set(register, argument);
+        }
+        self.cpu.set(0, then);
         self.cpu.calls.call(then);
         Ok(Flow::Jump(function))
     }

@@ -44,7 +44,19 @@ fn finish(chip: &mut Emulator, bytes: u32, result: u32) -> Outcome {
 
 fn copy(chip: &mut Emulator, to: u32, from: u32, length: u32) -> Outcome {
     let bytes = chip.read_bytes(from, length)?;
+    // Pointers that are copied whole keep their tags.
+    let words = if (to | from).is_multiple_of(4) && chip.checker.is_some() {
+        length / 4
+    } else {
+        0
+    };
+    let tags: Vec<_> = (0..words)
+        .map(|word| chip.memory.tag(from + 4 * word))
+        .collect();
     chip.write_bytes(to, &bytes)?;
+    for (address, tag) in (to..).step_by(4).zip(tags) {
+        chip.memory.set_tag(address, tag);
+    }
     finish(chip, length, to)
 }
 

@@ -106,7 +106,8 @@ pub fn routine(name: &str) -> Option<Routine> {
 pub fn wait(chip: &mut Emulator, duration: Ticks) -> Outcome {
     // In registers, the end is saved and restored around a handler that waits too.
     let end = chip.now + duration;
-    (chip.cpu.a[2], chip.cpu.a[3]) = (end as u32, (end >> 32) as u32);
+    chip.cpu.set(2, end as u32);
+    chip.cpu.set(3, (end >> 32) as u32);
     Ok(Flow::Jump(internal::DELAY))
 }
 

@@ -79,7 +79,7 @@ pub fn routine(name: &str) -> Option<Routine> {
     })
 }
 
-fn post(chip: &mut Emulator, [priority, signal, parameter, ..]: [u32; 6]) -> Outcome {
+fn post(chip: &mut Emulator, [priority, ..]: [u32; 6]) -> Outcome {
     // The real one locks and unlocks, and so loses its caller's level.
     chip.cpu.set_level(0);
     let Some(task) = chip
@@ -92,8 +92,9 @@ fn post(chip: &mut Emulator, [priority, signal, parameter, ..]: [u32; 6]) -> Out
     };
     let slot = task.slot(task.waiting);
     task.waiting += 1;
-    chip.store(slot, 4, signal)?;
-    chip.store(slot + 4, 4, parameter)?;
+    // The signal and the parameter.
+    chip.store_register(3, slot.into(), 4)?;
+    chip.store_register(4, (slot + 4).into(), 4)?;
     DONE
 }
 

@@ -3,87 +3,66 @@
 //! bindgen asserts that Rust's sizes, alignments and offsets are clang's. This turns each of those
 //! assertions into C and has GCC compile them, so all three agree or the build stops.
 
-use std::cell::RefCell;
-use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
 
-use bindgen::callbacks::{DiscoveredItem, DiscoveredItemId, ParseCallbacks, SourceLocation};
 use syn::visit::{self, Visit};
 use syn::{Expr, ExprIndex, ExprLit, Lit};
 
 use crate::Result;
 
-/// How C spells each struct and union, by its Rust name.
-#[derive(Clone, Debug, Default)]
-pub struct CNames(Rc<RefCell<HashMap<String, String>>>);
-
-impl ParseCallbacks for CNames {
-    fn new_item_found(
-        &self,
-        _: DiscoveredItemId,
-        item: DiscoveredItem,
-        _: Option<&SourceLocation>,
-    ) {
-        let (keyword, tag, name) = match item {
-            DiscoveredItem::Struct {
-                original_name,
-                final_name,
-            } => ("struct", original_name, final_name),
-            DiscoveredItem::Union {
-                original_name,
-                final_name,
-            } => ("union", original_name, final_name),
-            _ => return,
-        };
-        // A nameless member has no spelling; the offsets in its parent cover it.
-        if !name.contains("_bindgen_") {
-            let spelling = tag.map_or_else(|| name.clone(), |tag| format!("{keyword} {tag}"));
-            self.0.borrow_mut().insert(name, spelling);
-        }
-    }
-}
+/// The SDK has some 400. Far fewer means that bindgen writes them in a new way.
+const FEWEST_ASSERTIONS: usize = 300;
 
 pub fn check_with_gcc(
     bindings: &syn::File,
-    names: &CNames,
     header: &Path,
     includes: &[PathBuf],
     out: &Path,
 ) -> Result<()> {
-    let names = names.0.borrow();
-    let mut assertions = Assertions {
-        names: &names,
-        lines: Vec::new(),
-    };
-    assertions.visit_file(bindings);
-    if names.is_empty() || assertions.lines.len() < 2 * names.len() {
-        return Err("this bindgen's layout assertions have an unknown form".into());
-    }
-    let source = out.join("layout.c");
-    fs::write(&source, assertions.lines.concat())?;
-    cc::Build::new()
-        .file(source)
-        .includes(includes)
+    let mut gcc = cc::Build::new();
+    gcc.includes(includes)
         // The SDK's c_types.h clashes with a real C library.
         .include(header.with_file_name(""))
         .flag("-std=gnu99")
-        .flag("-include")
-        .flag(header)
         .warnings(false)
-        .cargo_metadata(false)
-        .try_compile_intermediates()
-        .map_err(|error| format!("GCC lays out an SDK struct otherwise than Rust does: {error}"))?;
+        .cargo_metadata(false);
+    let declarations = String::from_utf8(gcc.clone().file(header).flag("-P").try_expand()?)?;
+
+    let spaced = declarations.replace('{', " { ");
+    let mut assertions = Assertions {
+        words: spaced.split_whitespace().collect(),
+        lines: Vec::new(),
+    };
+    assertions.visit_file(bindings);
+    if assertions.lines.len() < FEWEST_ASSERTIONS {
+        return Err("this bindgen's layout assertions have an unknown form".into());
+    }
+    let source = out.join("layout.c");
+    fs::write(&source, declarations + &assertions.lines.concat())?;
+    gcc.file(source).try_compile_intermediates().map_err(
+        |_| "GCC lays out an SDK struct otherwise than Rust does; see its message above",
+    )?;
     Ok(())
 }
 
 struct Assertions<'a> {
-    names: &'a HashMap<String, String>,
+    /// The preprocessed headers.
+    words: Vec<&'a str>,
     lines: Vec<String>,
 }
 
 impl Assertions<'_> {
+    /// How C spells the type. A nameless member has no spelling; the offsets in its parent cover it.
+    fn spelling(&self, name: &str) -> Option<String> {
+        let definition = self
+            .words
+            .windows(3)
+            .find(|words| words[1..] == [name, "{"]);
+        let spelling = definition.map_or_else(|| name.to_owned(), |words| words[..2].join(" "));
+        (!name.contains("_bindgen_")).then_some(spelling)
+    }
+
     /// Translates `["Size of T"][size_of::<T>() - 28usize]` and its kin.
     fn translate(&self, assertion: &ExprIndex) -> Option<String> {
         let (Expr::Array(message), Expr::Binary(difference)) =
@@ -106,16 +85,16 @@ impl Assertions<'_> {
         };
         let message = message.value();
         let measure = if let Some(name) = message.strip_prefix("Size of ") {
-            format!("sizeof({})", self.names.get(name)?)
+            format!("sizeof({})", self.spelling(name)?)
         } else if let Some(name) = message.strip_prefix("Alignment of ") {
-            format!("__alignof__({})", self.names.get(name)?)
+            format!("__alignof__({})", self.spelling(name)?)
         } else {
             let (name, field) = message
                 .strip_prefix("Offset of field: ")?
                 .split_once("::")?;
             // bindgen appends an underscore to a field named as a Rust keyword.
             let field = field.trim_end_matches('_');
-            format!("__builtin_offsetof({}, {field})", self.names.get(name)?)
+            format!("__builtin_offsetof({}, {field})", self.spelling(name)?)
         };
         let expected = expected.base10_digits();
         Some(format!(

@@ -60,9 +60,8 @@ fn build_for_chip() -> Result<()> {
         package.join("include"),
     ];
 
-    let c_names = layout::CNames::default();
-    let mut bindings = syn::parse_file(&generate(&includes, &c_names)?)?;
-    layout::check_with_gcc(&bindings, &c_names, &package.join(HEADER), &includes, &out)?;
+    let mut bindings = syn::parse_file(&generate(&includes)?)?;
+    layout::check_with_gcc(&bindings, &package.join(HEADER), &includes, &out)?;
     narrow::truncate_results(&mut bindings);
     fs::write(
         out.join("bindings.rs"),
@@ -82,7 +81,7 @@ fn build_for_chip() -> Result<()> {
     Ok(())
 }
 
-fn generate(includes: &[PathBuf], c_names: &layout::CNames) -> Result<String> {
+fn generate(includes: &[PathBuf]) -> Result<String> {
     let bindings = bindgen::builder()
         .header(HEADER)
         // Every libclang knows this target, and it lays out C as the lx106 GCC does, which
@@ -104,7 +103,6 @@ fn generate(includes: &[PathBuf], c_names: &layout::CNames) -> Result<String> {
         // Declared, but in no archive.
         .blocklist_function("hspi_master_readwrite_repeat|spi_test_init")
         .parse_callbacks(Box::new(ConstantTypes))
-        .parse_callbacks(Box::new(c_names.clone()))
         .generate()
         .map_err(|error| {
             format!("cannot read the SDK's headers: {error}. Run `cargo nonos doctor`.")

@@ -35,8 +35,10 @@
 #include "driver/slc_register.h"
 #include "driver/uart.h"
 #include "driver/spi.h"
-#include "driver/spi_interface.h"
 #include "driver/spi_overlap.h"
+/* It leaves `#pragma pack(1)` on. */
+#include "driver/spi_interface.h"
+#pragma pack()
 
 /* In the archives, but in no header. */
 bool espconn_find_connection(struct espconn *connection, void **node);

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use esp8266_nonos_chip::Chip;
-use esp8266_nonos_emu::{Emulator, Options};
+use esp8266_nonos_emu::{Emulator, Options, Symbols};
 
 #[path = "../tests/chip/program.rs"]
 #[allow(dead_code, reason = "the tests use the rest")]
@@ -32,15 +32,36 @@ fn main() {
         .addi(5, 5, 1)
         .bnez(4, top);
 
+    println!("million instructions a second   plain  checked");
     for (name, program) in [
         ("counting", counting),
         ("loads, stores and calls", mixed),
         ("polling a register", polling),
     ] {
-        let mut chip = Emulator::new(program.image(), Options::default()).expect("a valid image");
-        let start = Instant::now();
-        assert_eq!(chip.run(Duration::from_secs(4)), None);
-        let rate = chip.instructions() as f64 / start.elapsed().as_secs_f64() / 1e6;
-        println!("{name:<24} {rate:5.0} million instructions a second");
+        let [plain, checked] = [
+            Options::default(),
+            Options::default().with_symbols(no_symbols()),
+        ]
+        .map(|options| rate(&program, options));
+        println!("{name:<30} {plain:6.0} {checked:8.0}");
     }
+}
+
+/// The best of several runs, since a busy host only ever slows one down.
+fn rate(program: &Program, options: Options) -> f64 {
+    let mut chip = Emulator::new(program.image(), options).expect("a valid image");
+    let rates = (0..100).map(|_| {
+        let (start, before) = (Instant::now(), chip.instructions());
+        assert_eq!(chip.run(chip.now() + Duration::from_millis(10)), None);
+        (chip.instructions() - before) as f64 / start.elapsed().as_secs_f64() / 1e6
+    });
+    rates.fold(0.0, f64::max)
+}
+
+/// An Xtensa ELF header and nothing else: enough to turn the memory checker on.
+fn no_symbols() -> Symbols {
+    let mut header = [0; 52];
+    header[..7].copy_from_slice(b"\x7fELF\x01\x01\x01");
+    header[16..21].copy_from_slice(&[2, 0, 94, 0, 1]);
+    Symbols::from_elf(&header).expect("a valid header")
 }

@@ -14,6 +14,7 @@ pub struct CodeCache {
 
 impl CodeCache {
     /// The slots of the memory that `pc` runs from, and the address of the first.
+    #[inline]
     pub fn region(&self, pc: u32, cache_on: bool) -> (&[Op], u32) {
         if cache_on && pc >= FLASH_WINDOW.start {
             (&self.flash, FLASH_WINDOW.start)

@@ -95,6 +95,7 @@ impl Cpu {
     }
 
     /// Gives a register a value that is no known pointer.
+    #[inline(always)]
     pub fn set(&mut self, register: usize, value: u32) {
         (self.a[register], self.tags[register]) = (value, UNTAGGED);
     }

@@ -26,9 +26,13 @@ impl Emulator {
         let run_plain = self.fast_path();
         let (code, base) = self.code.region(self.cpu.pc, self.memory.cache_on);
         let done = run_plain(&mut self.cpu, &mut self.memory, code, base, budget);
+        let refused = code
+            .get(self.cpu.pc.wrapping_sub(base) as usize)
+            .copied()
+            .filter(|op| op.kind != Kind::Undecoded);
         self.spend(done);
         if done < budget && self.cpu.is_stack_as_expected() {
-            self.step_cpu(until);
+            self.step_cpu(refused, until);
         }
         if !self.cpu.is_stack_as_expected() {
             self.locate_stack();
@@ -50,13 +54,15 @@ impl Emulator {
     }
 
     /// Runs one instruction or ROM routine. One that only waits may last till `until`.
-    fn step_cpu(&mut self, until: Ticks) {
-        let outcome = if ROM.contains(&self.cpu.pc) {
+    ///
+    /// `refused` is the instruction, if the fast path has tried it.
+    fn step_cpu(&mut self, refused: Option<Op>, until: Ticks) {
+        let outcome = if let Some(op) = refused {
+            self.execute(op, until).map(|()| self.spend(1))
+        } else if ROM.contains(&self.cpu.pc) {
             self.run_rom(until)
         } else {
-            self.fetch()
-                .and_then(|op| self.execute(op, until))
-                .map(|()| self.spend(1))
+            self.fetch_and_execute(until).map(|()| self.spend(1))
         };
         match outcome {
             Ok(()) | Err(Trap::Reported) => {}
@@ -67,7 +73,7 @@ impl Emulator {
         }
     }
 
-    fn fetch(&mut self) -> Result<Op, Trap> {
+    fn fetch_and_execute(&mut self, until: Ticks) -> Result<(), Trap> {
         let pc = self.cpu.pc;
         let Some(bytes) = self.memory.code(pc) else {
             let cause = match pc {
@@ -84,14 +90,14 @@ impl Emulator {
         } else {
             self.code.insert(pc, op);
         }
-        Ok(op)
+        if self.fast_path()(&mut self.cpu, &mut self.memory, &[op], pc, 1) == 1 {
+            return Ok(());
+        }
+        self.execute(op, until)
     }
 
     fn execute(&mut self, op: Op, until: Ticks) -> Result<(), Trap> {
         let pc = self.cpu.pc;
-        if self.fast_path()(&mut self.cpu, &mut self.memory, &[op], pc, 1) == 1 {
-            return Ok(());
-        }
         let address = self.cpu.a[op.s()].wrapping_add(op.imm);
         let (r, t, number) = (op.r(), self.cpu.a[op.t()], op.imm as usize);
         let pointer = Pointer {

@@ -86,6 +86,7 @@ impl CycleCounter {
     }
 
     /// The length of a CPU cycle.
+    #[inline]
     pub fn period(&self) -> Ticks {
         self.0.period.unwrap_or(BUS_CYCLE)
     }

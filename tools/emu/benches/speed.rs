@@ -38,11 +38,9 @@ fn main() {
         ("loads, stores and calls", mixed),
         ("polling a register", polling),
     ] {
-        let [plain, checked] = [
-            Options::default(),
-            Options::default().with_symbols(no_symbols()),
-        ]
-        .map(|options| rate(&program, options));
+        let symbols = Symbols::from_elf(&program.elf(&[])).expect("a valid file");
+        let [plain, checked] = [Options::default(), Options::default().with_symbols(symbols)]
+            .map(|options| rate(&program, options));
         println!("{name:<30} {plain:6.0} {checked:8.0}");
     }
 }
@@ -56,12 +54,4 @@ fn rate(program: &Program, options: Options) -> f64 {
         (chip.instructions() - before) as f64 / start.elapsed().as_secs_f64() / 1e6
     });
     rates.fold(0.0, f64::max)
-}
-
-/// An Xtensa ELF header and nothing else: enough to turn the memory checker on.
-fn no_symbols() -> Symbols {
-    let mut header = [0; 52];
-    header[..7].copy_from_slice(b"\x7fELF\x01\x01\x01");
-    header[16..21].copy_from_slice(&[2, 0, 94, 0, 1]);
-    Symbols::from_elf(&header).expect("a valid header")
 }

@@ -1,5 +1,6 @@
 //! The emulator, through its public API, on small programs that need no SDK and no cross tools.
 
+mod checker;
 mod cpu;
 mod images;
 mod peripherals;

@@ -140,8 +140,7 @@ impl Program {
     }
 
     pub fn image(&self) -> Vec<u8> {
-        let literals = self.literals.iter().flat_map(|value| value.to_le_bytes());
-        let literals = Vec::from_iter(literals);
+        let literals = words(&self.literals);
         assert!(literals.len() <= (CODE - LITERALS) as usize);
         let mut image = vec![0xE9, 3, 0, 0];
         image.extend(CODE.to_le_bytes());
@@ -160,4 +159,61 @@ impl Program {
         image.push(checksum);
         image
     }
+
+    /// An ELF file with the code and these symbols.
+    pub fn elf(&self, symbols: &[(&str, u32)]) -> Vec<u8> {
+        const HEADER_SIZE: u32 = 52;
+        const GLOBAL_AND_ABSOLUTE: u32 = 0xFFF1_0010;
+        let (mut names, mut table) = (vec![0], words(&[0; 4]));
+        for (name, address) in symbols {
+            table.extend(words(&[
+                names.len() as u32,
+                *address,
+                0,
+                GLOBAL_AND_ABSOLUTE,
+            ]));
+            names.extend(name.bytes().chain([0]));
+        }
+        let (mut contents, mut headers) = (Vec::new(), words(&[0; 10]));
+        // The types of a string table, a symbol table and code.
+        for (kind, address, bytes) in [(3, 0, &names), (2, 0, &table), (1, CODE, &self.code)] {
+            let offset = HEADER_SIZE + contents.len() as u32;
+            headers.extend(words(&[
+                0,
+                kind,
+                0,
+                address,
+                offset,
+                bytes.len() as u32,
+                1,
+                0,
+                4,
+                16,
+            ]));
+            contents.extend(bytes);
+            contents.resize(contents.len().next_multiple_of(4), 0);
+        }
+        let identity = b"\x7fELF\x01\x01\x01\0\0\0\0\0\0\0\0\0".to_vec();
+        let end = HEADER_SIZE + contents.len() as u32;
+        // An Xtensa executable with four section headers, the names in the second.
+        let header = words(&[
+            94 << 16 | 2,
+            1,
+            CODE,
+            0,
+            end,
+            0,
+            HEADER_SIZE,
+            40 << 16,
+            1 << 16 | 4,
+        ]);
+        [identity, header, contents, headers].concat()
+    }
+}
+
+pub fn words(values: &[u32]) -> Vec<u8> {
+    values
+        .iter()
+        .flat_map(|value| value.to_le_bytes())
+        .collect()
 }

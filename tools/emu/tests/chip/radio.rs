@@ -2,18 +2,12 @@
 
 use esp8266_nonos_chip::{Frame, Input};
 
+use super::program::words;
 use super::*;
 
 const WRITE_RFPLL_SDM: u32 = 0x4000_78DC;
 const OWN: [u8; 6] = [2, 0, 0, 0, 0, 1];
 const BUFFER_SIZE: u32 = 256;
-
-fn words(values: &[u32]) -> Vec<u8> {
-    values
-        .iter()
-        .flat_map(|value| value.to_le_bytes())
-        .collect()
-}
 
 fn on_channel_6() -> Program {
     let mut program = Program::new();

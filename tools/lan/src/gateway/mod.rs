@@ -1,0 +1,157 @@
+//! The router behind every access point, and its servers.
+
+mod sntp;
+mod web;
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use crate::bridge::Bridge;
+use crate::ip::{Datagram, DhcpServer, Host, IpConfig, Stray, TcpId, dns};
+use crate::{
+    DEFAULT_EPOCH, FIRST_LEASE, GATEWAY_ADDRESS, GATEWAY_NAME, HOST_ADDRESS, HOST_NAME, MacAddress,
+};
+
+const SUBNET: IpConfig = IpConfig {
+    address: GATEWAY_ADDRESS,
+    netmask: Ipv4Addr::new(255, 255, 255, 0),
+    gateway: Ipv4Addr::UNSPECIFIED,
+};
+
+/// Firmware opens its sockets when it hears that it has an address; this leaves it time to.
+const SETTLE_AFTER_FIRST_PACKET: Duration = Duration::from_millis(100);
+/// The SDK checks a leased address for up to two seconds before it uses it.
+const SETTLE_AFTER_LEASE: Duration = Duration::from_secs(3);
+
+/// The chip's station address, and from when it is worth sending to.
+#[derive(Clone, Copy)]
+pub struct ChipAddress {
+    pub address: Ipv4Addr,
+    pub usable_from: Duration,
+}
+
+pub struct Gateway {
+    pub host: Host,
+    pub dhcp: DhcpServer,
+    pub dhcp_silent: bool,
+    pub dns_silent: bool,
+    pub dns_queries: Vec<String>,
+    /// The SNTP server's Unix time, at a chip time.
+    pub clock: (Duration, Duration),
+    pub chip: Option<ChipAddress>,
+    names: BTreeMap<String, Ipv4Addr>,
+    web_clients: Vec<TcpId>,
+}
+
+impl Gateway {
+    pub fn new(seed: u64) -> Self {
+        let mut host = Host::new(MacAddress::local(0, 0), seed);
+        host.set_config(Some(SUBNET));
+        host.route(HOST_ADDRESS);
+        Self {
+            host,
+            dhcp: DhcpServer::new(SUBNET, FIRST_LEASE..=Ipv4Addr::new(192, 168, 1, 199)),
+            dhcp_silent: false,
+            dns_silent: false,
+            dns_queries: Vec::new(),
+            clock: (DEFAULT_EPOCH, Duration::ZERO),
+            chip: None,
+            names: [
+                (GATEWAY_NAME.into(), GATEWAY_ADDRESS),
+                (HOST_NAME.into(), HOST_ADDRESS),
+            ]
+            .into(),
+            web_clients: Vec::new(),
+        }
+    }
+
+    pub fn add_name(&mut self, name: &str, address: Ipv4Addr) {
+        self.names
+            .insert(name.trim_end_matches('.').to_ascii_lowercase(), address);
+    }
+
+    /// Serves what the host has received, and passes what is for the outside to `bridge`.
+    pub fn poll(&mut self, now: Duration, bridge: &mut Bridge) {
+        if let Some(address) = self.host.take_last_neighbour() {
+            let usable_from = now + SETTLE_AFTER_FIRST_PACKET;
+            let known = self
+                .chip
+                .filter(|chip| chip.address == address && chip.usable_from < usable_from);
+            self.chip = known.or(Some(ChipAddress {
+                address,
+                usable_from,
+            }));
+        }
+        while let Some(stray) = self.host.next_stray() {
+            match stray {
+                Stray::Syn(syn) if !self.host.owns(*syn.to.ip()) => {
+                    bridge.connect_out(syn, &mut self.host)
+                }
+                Stray::Syn(syn) if syn.to.port() == web::PORT => {
+                    self.web_clients.push(self.host.adopt(&syn))
+                }
+                Stray::Syn(syn) => self.host.refuse(&syn),
+                Stray::Datagram(datagram) => self.receive_datagram(now, datagram, bridge),
+            }
+        }
+        self.host.poll(now);
+        self.web_clients
+            .retain(|&client| !web::serve(&mut self.host, client));
+    }
+
+    fn receive_datagram(&mut self, now: Duration, datagram: Datagram, bridge: &mut Bridge) {
+        let own = self.host.owns(*datagram.to.ip());
+        let reply = |data| Datagram {
+            from: datagram.to,
+            to: datagram.from,
+            data,
+        };
+        let answer = match datagram.to.port() {
+            DhcpServer::PORT if own || datagram.to.ip().is_broadcast() => {
+                self.answer_dhcp(now, &datagram.data)
+            }
+            dns::PORT if own => self.answer_dns(&datagram, bridge).map(reply),
+            sntp::PORT if own => {
+                sntp::answer(&datagram.data, self.clock.0 + (now - self.clock.1)).map(reply)
+            }
+            _ if own => None,
+            _ => return bridge.send_out(now, &datagram),
+        };
+        if let Some(answer) = answer {
+            self.host.send_datagram(&answer);
+        }
+    }
+
+    fn answer_dhcp(&mut self, now: Duration, request: &[u8]) -> Option<Datagram> {
+        if self.dhcp_silent {
+            return None;
+        }
+        let answer = self.dhcp.answer(now, request)?;
+        if let Some(lease) = self
+            .dhcp
+            .leases()
+            .last()
+            .filter(|lease| lease.granted == now)
+            && self.chip.is_none_or(|chip| chip.address != lease.address)
+        {
+            self.chip = Some(ChipAddress {
+                address: lease.address,
+                usable_from: now + SETTLE_AFTER_LEASE,
+            });
+        }
+        Some(answer)
+    }
+
+    fn answer_dns(&mut self, datagram: &Datagram, bridge: &mut Bridge) -> Option<Vec<u8>> {
+        const MAX_REMEMBERED: usize = 10_000;
+        let query = dns::Query::parse(&datagram.data)?;
+        let name = String::from_utf8_lossy(&query.name).to_ascii_lowercase();
+        let address = self.names.get(&name).copied();
+        if self.dns_queries.len() < MAX_REMEMBERED {
+            self.dns_queries.push(name);
+        }
+        let passed_on = !self.dns_silent && address.is_none() && bridge.resolve(&query, datagram);
+        (!self.dns_silent && !passed_on).then(|| query.answer(address))
+    }
+}

@@ -13,18 +13,17 @@ use crate::files;
 /// The whole program, as textual IR.
 pub fn join_program(shop: &Workshop, inputs: &Inputs) -> Result<String> {
     let mut parts = inputs.bitcode.clone();
+    let mut library = None;
     if !inputs.crates.is_empty() {
         let mut roots = BTreeSet::new();
         for path in &inputs.crates {
             roots.extend(inputs::index(path)?.into_iter().filter(|s| is_c_name(s)));
         }
-        let library = join_crates(shop, &inputs.crates)?;
+        library = Some(join_crates(shop, &inputs.crates)?);
         parts.push(shop.write("roots.ll", references(&roots))?);
-        parts = vec![join(shop, &parts, "own.bc")?];
-        return reachable(shop, "program", &parts[0], Some(&library), &C_NAMES);
     }
     let own = join(shop, &parts, "own.bc")?;
-    reachable(shop, "program", &own, None, &C_NAMES)
+    reachable(shop, "program", &own, library.as_deref(), &C_NAMES)
 }
 
 /// The part of the crate at `path` that the symbols `roots` need, as textual IR.
@@ -35,8 +34,8 @@ pub fn extract(shop: &Workshop, path: &Path, roots: &BTreeSet<String>) -> Result
     reachable(shop, "builtins", &wanted, Some(&library), &roots)
 }
 
-/// Patterns for every name but those that rustc makes up, which start with `_R`, `_ZN`, `anon.`
-/// or `alloc_`, or else contain a dot. Machine code and linker scripts can refer to no others.
+/// Patterns for every name but those that rustc makes up, which start with `_RN`, `_RI`, `_ZN`
+/// or `anon.`. Machine code may refer to any of these, and `ld` drops those that it does not.
 const C_NAMES: [&str; 9] = [
     "[!_a]*",
     "a",
@@ -120,7 +119,8 @@ fn reachable(
         shop.run(tool.args([own, library]).arg("-o").arg(&module))?;
     }
     let mut opt = shop.llvm("opt");
-    opt.args(["-S", "-disable-verify", "-passes=internalize,globaldce"])
+    // Constants live in RAM, and without LTO each crate has its own copy of many.
+    opt.args(["-S", "-disable-verify", "-passes=internalize,globaldce,constmerge"])
         .arg(format!("-internalize-public-api-list={}", roots.join(",")));
     shop.run(opt.arg(module))
 }

@@ -44,7 +44,7 @@ fn build(
     // Compiling one routine can bring out calls to others.
     loop {
         let module = repair::wide_builtins(&bitcode::extract(shop, rlib, &wanted)?);
-        let objects = codegen::compile(shop, "builtins", &module)?;
+        let objects = [codegen::compile(shop, "builtins", &module)?];
         let more = &(&inputs::symbols(&objects)?.used & offered) - &wanted;
         if more.is_empty() {
             let mut ar = Command::new(shop.gnu("ar"));

@@ -1,74 +1,33 @@
-//! Turns textual IR into object files.
+//! Turns textual IR into an object file.
 
-use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::process::Command;
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Result, anyhow};
 
 use super::workshop::Workshop;
-use crate::repair::{self, spare_register};
+use crate::repair;
+use crate::repair::emergency_slot::{self, Reserve};
 
-/// How a part of the module is compiled.
-#[derive(Clone, Copy, PartialEq)]
-enum Registers {
-    All,
-    /// See [`spare_register`].
-    OneSpare,
-}
-
-/// Repairs and compiles `module`. The files of each step are named after `name`.
-pub fn compile(shop: &Workshop, name: &str, module: &str) -> Result<Vec<PathBuf>> {
+/// Repairs `module` and compiles it to an object. The files of each step are named after `name`.
+pub fn compile(shop: &Workshop, name: &str, module: &str) -> Result<PathBuf> {
     let module = repair::module(module);
-    let spare_name = format!("{name}-spare");
-    let mut starved = BTreeSet::new();
-    let mut main_part = None;
-    let assembly = loop {
-        let part = main_part.as_ref().unwrap_or(&module);
-        let complaint = match llc(shop, name, part, Registers::All)? {
-            Ok(assembly) => break assembly,
-            Err(complaint) => complaint,
-        };
-        let function = crashed_function(&complaint).filter(|f| !starved.contains(*f));
-        let Some(function) = function.filter(|_| spare_register::is_the_cure(&complaint)) else {
-            bail!(crash(shop, name, &complaint));
-        };
-        // llc stops at its first failure. One is common; at a second, find all that might fail
-        // rather than start again for each.
-        if starved.len() == 1 {
-            let all = spare_register::spare_everywhere(&module);
-            let trial = llc(shop, &spare_name, &all, Registers::OneSpare)?;
-            let trial = trial.map_err(|complaint| crash(shop, &spare_name, &complaint))?;
-            starved.extend(spare_register::functions_at_risk(&trial));
-        }
-        starved.insert(function.to_owned());
-        main_part = Some(spare_register::without(&module, &starved));
+    let attempt = |reserve| llc(shop, name, &emergency_slot::reserve(&module, reserve));
+    let assembly = match attempt(Reserve::WhereLikely)? {
+        Err(complaint) if emergency_slot::was_missed(&complaint) => attempt(Reserve::Everywhere)?,
+        result => result,
     };
-    let mut objects = vec![assemble(shop, name, &assembly)?];
-    if !starved.is_empty() {
-        let part = spare_register::only(&module, &starved);
-        let assembly = llc(shop, &spare_name, &part, Registers::OneSpare)?;
-        let assembly = assembly.map_err(|complaint| crash(shop, &spare_name, &complaint))?;
-        objects.push(assemble(shop, &spare_name, &assembly)?);
-    }
-    Ok(objects)
+    let assembly = assembly.map_err(|complaint| crash(shop, name, &complaint))?;
+    assemble(shop, name, &assembly)
 }
 
-fn llc(
-    shop: &Workshop,
-    name: &str,
-    module: &str,
-    registers: Registers,
-) -> Result<Result<String, String>> {
+fn llc(shop: &Workshop, name: &str, module: &str) -> Result<Result<String, String>> {
     let mut llc = shop.llvm("llc");
     // Each function's attributes carry its own wish for small code, so one level serves all.
     llc.args(["-O2", "-mcpu=esp8266", "-relocation-model=static"])
         .args(["-function-sections", "-data-sections", "-disable-verify"])
         // GNU as does not take the form of `.file` that names a directory.
         .args(["-dwarf-directory=0", "-asm-verbose=0", "-o", "-"]);
-    if registers == Registers::OneSpare {
-        llc.arg(spare_register::LLC_OPTION);
-    }
     shop.attempt(llc.arg(shop.write(&format!("{name}.ll"), module)?))
 }
 

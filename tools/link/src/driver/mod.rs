@@ -50,7 +50,7 @@ fn link(args: &Args) -> Result<()> {
     let inputs = Inputs::sort(args, &settings.plan.sdk)?;
 
     let program = bitcode::join_program(&shop, &inputs)?;
-    let mut objects = codegen::compile(&shop, "program", &program)?;
+    let mut objects = vec![codegen::compile(&shop, "program", &program)?];
     objects.extend(inputs.objects.iter().cloned());
     let own_symbols = inputs::symbols(objects.iter().chain(&inputs.own_archives))?;
     objects.extend(builtins::compile(&shop, &inputs, &rom, &own_symbols)?);

@@ -1,5 +1,6 @@
 //! `llc` writes directives that GNU `as` refuses or misreads.
 
+use super::emergency_slot;
 use super::ir::push_line;
 
 /// Drops call frame information, which `as` lacks for this CPU, and moves each function's literals
@@ -8,7 +9,8 @@ pub fn for_gnu_as(assembly: &str) -> String {
     let mut repaired = String::with_capacity(assembly.len());
     let mut literals = String::new();
     for line in assembly.lines() {
-        if line.starts_with("\t.cfi_") {
+        let comment = line.starts_with("\t#");
+        if comment || line.starts_with("\t.cfi_") || emergency_slot::is_padding(line) {
             continue;
         }
         if line.starts_with("\t.literal") {

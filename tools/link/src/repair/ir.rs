@@ -55,6 +55,72 @@ pub fn split_list(text: &str) -> (Vec<&str>, &str) {
     (items, text.get(start..).unwrap_or_default())
 }
 
+/// A line that defines, declares or calls a function.
+pub struct Signature<'a> {
+    /// All before the function's name.
+    pub head: String,
+    /// With its `@` or `%`.
+    name: &'a str,
+    /// The parameters or arguments.
+    pub list: Vec<String>,
+    tail: &'a str,
+}
+
+impl<'a> Signature<'a> {
+    fn parse(line: &'a str) -> Option<Self> {
+        let instruction = match line.strip_prefix("  %") {
+            Some(result) => split_name(result).1.strip_prefix(" = ")?,
+            None => line.trim_start(),
+        };
+        let starts = ["define ", "declare ", "call ", "tail call ", "musttail call ", "notail call "];
+        if !starts.iter().any(|start| instruction.starts_with(start)) {
+            return None;
+        }
+        let from = line.len() - instruction.len();
+        // A named type starts with `%` too, but no bracket follows it.
+        let mut names = instruction.match_indices(['@', '%']).map(|(at, _)| {
+            let after = split_name(&instruction[at + 1..]).1;
+            (from + at, after)
+        });
+        let fixed_address = || {
+            let at = instruction.find("inttoptr (")?;
+            Some((from + at, split_list(&instruction[at + "inttoptr ".len()..]).1))
+        };
+        let (at, after) = match fixed_address() {
+            Some((at, after)) if after.starts_with('(') => (at, after),
+            _ => names.find(|(_, after)| after.starts_with('('))?,
+        };
+        let (list, tail) = split_list(after);
+        Some(Self {
+            head: line[..at].to_owned(),
+            name: &line[at..line.len() - after.len()],
+            list: list.into_iter().map(String::from).collect(),
+            tail,
+        })
+    }
+}
+
+/// Has `change` edit each signature in `module` whose line passes the quick test `likely`.
+pub fn map_signatures(
+    module: &str,
+    likely: impl Fn(&str) -> bool,
+    change: impl Fn(&mut Signature),
+) -> String {
+    let mut changed = String::with_capacity(module.len());
+    for line in module.lines() {
+        let code = !line.starts_with(['!', '@']) && likely(line);
+        match code.then(|| Signature::parse(line)).flatten() {
+            Some(mut signature) => {
+                change(&mut signature);
+                let Signature { head, name, list, tail } = signature;
+                changed += &format!("{head}{name}({}){tail}\n", list.join(", "));
+            }
+            None => push_line(&mut changed, line),
+        }
+    }
+    changed
+}
+
 /// Appends `line` and a line break.
 pub fn push_line(text: &mut String, line: &str) {
     text.push_str(line);
@@ -71,6 +137,17 @@ mod tests {
         assert_eq!(define.head, "internal i32 ");
         assert_eq!(define.symbol(), "a<b>(c)");
         assert_eq!(define.tail, "(i8 %x) #0 {");
+    }
+
+    #[test]
+    fn a_call_is_split_at_its_target_whatever_that_is() {
+        for target in ["@f", "%\"a b\"", "inttoptr (i32 64 to ptr)"] {
+            let line = format!("  %r = call %Pair {target}(ptr inttoptr (i32 4 to ptr)), !dbg !1");
+            let call = Signature::parse(&line).unwrap();
+            assert_eq!((&*call.head, call.name), ("  %r = call %Pair ", target));
+            assert_eq!(call.list, ["ptr inttoptr (i32 4 to ptr)"]);
+            assert_eq!(call.tail, ", !dbg !1");
+        }
     }
 
     #[test]

@@ -4,15 +4,20 @@
 
 mod alignment;
 mod directives;
+pub mod emergency_slot;
 mod ir;
-pub mod spare_register;
+mod narrow_integers;
+
+mod split_structs;
 mod wide_builtins;
 
 pub use wide_builtins::wide_builtins;
 
 /// Makes a module fit for `llc`.
 pub fn module(module: &str) -> String {
-    alignment::realign_locals(module)
+    let module = alignment::realign_locals(module);
+    let module = narrow_integers::extend_like_gcc(&module);
+    split_structs::keep_structs_whole(&module)
 }
 
 /// Makes `llc`'s output fit for GNU `as`.

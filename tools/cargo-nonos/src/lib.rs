@@ -1,12 +1,40 @@
 //! The library behind `cargo nonos`: gets the SDK, builds firmware and makes flash images.
+//!
+//! ```no_run
+//! use cargo_nonos::{ChipTools, Request};
+//!
+//! let driver = std::path::Path::new("target/debug/cargo-nonos");
+//! let firmware = ChipTools::find()?.build(&Request::example("hello"), driver)?;
+//! println!("{}", firmware.flash_path.display());
+//! # anyhow::Ok(())
+//! ```
 
+#![forbid(unsafe_code)]
+
+mod build;
+mod cli;
+mod config;
+mod decode;
+mod doctor;
+mod elf;
+pub mod esptool;
+mod files;
+mod image;
+mod layout;
+mod new;
+mod project;
+mod run;
 pub mod sdk;
+mod size;
 mod ui;
 
 use std::env;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+
+pub use build::{ChipTools, Firmware, Request};
+pub use cli::main;
 
 /// The folder that holds the SDK and esptool: `${XDG_CACHE_HOME:-~/.cache}/esp8266-nonos`.
 fn cache_dir() -> Result<PathBuf> {

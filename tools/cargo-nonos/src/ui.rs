@@ -22,3 +22,22 @@ pub fn some_of(names: &[&str]) -> String {
         count => format!("{} and {} more", names[..SHOWN].join(", "), count - SHOWN),
     }
 }
+
+/// " Did you mean `x`?" if one of `names` is close to `wrong`, or else nothing.
+pub fn suggestion<'a>(wrong: &str, names: impl IntoIterator<Item = &'a str>) -> String {
+    let scored = names
+        .into_iter()
+        .map(|name| (strsim::jaro(wrong, name), name));
+    match scored.max_by(|a, b| a.0.total_cmp(&b.0)) {
+        Some((likeness, name)) if likeness > 0.7 => format!(" Did you mean `{name}`?"),
+        _ => String::new(),
+    }
+}
+
+/// Prints a command's result on standard output. A reader that has left is no error.
+pub fn result(text: impl Display) -> io::Result<()> {
+    match writeln!(io::stdout(), "{text}") {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        other => other,
+    }
+}

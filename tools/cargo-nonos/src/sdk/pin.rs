@@ -26,9 +26,16 @@ pub fn files() -> impl Iterator<Item = PinnedFile> {
     })
 }
 
+fn sha256(bytes: &[u8]) -> String {
+    Sha256::digest(bytes)
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect()
+}
+
 impl PinnedFile {
     pub fn matches(&self, bytes: &[u8]) -> bool {
-        format!("{:x}", Sha256::digest(bytes)) == self.sha256
+        sha256(bytes) == self.sha256
     }
 
     /// Undoes git's conversion of line ends, if that gives the published file. The SDK has files
@@ -60,7 +67,7 @@ mod tests {
             ("a\r\nb\r\n", "a\nb\n", "a\r\nb\r\n"),
             ("a\nb\n", "a\r\nc\r\n", "a\r\nc\r\n"),
         ] {
-            let sha256 = format!("{:x}", Sha256::digest(published)).leak();
+            let sha256 = sha256(published.as_bytes()).leak();
             let mut bytes = given.as_bytes().to_vec();
             PinnedFile { path: "", sha256 }.restore_line_ends(&mut bytes);
             assert_eq!(bytes, expected.as_bytes());

@@ -1,0 +1,287 @@
+//! Builds firmware for the chip or for the simulator.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, BufRead, BufReader};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, bail, ensure};
+use esp8266_nonos_link::{Build, LinkPlan, Toolchain};
+use serde::Deserialize;
+
+use crate::config::Config;
+use crate::project::{Program, Scope, Target, host_cargo};
+use crate::{elf, files, image, sdk, ui};
+
+/// What to build. The fields mean what cargo's flags of the same names do.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Which firmware", about = None, long_about = None)]
+#[non_exhaustive]
+pub struct Request {
+    /// This example
+    #[arg(long, value_name = "NAME", conflicts_with = "bin")]
+    pub example: Option<String>,
+    /// This binary
+    #[arg(long, value_name = "NAME")]
+    pub bin: Option<String>,
+    /// The package that has it
+    #[arg(short, long, value_name = "NAME")]
+    pub package: Option<String>,
+    /// Use the release profile
+    #[arg(short, long)]
+    pub release: bool,
+    /// Features to turn on, separated by commas or spaces
+    #[arg(short = 'F', long)]
+    pub features: Vec<String>,
+    /// Turn on every feature
+    #[arg(long)]
+    pub all_features: bool,
+    /// Leave the default features off
+    #[arg(long)]
+    pub no_default_features: bool,
+    /// The project's Cargo.toml
+    #[arg(long, value_name = "PATH")]
+    pub manifest_path: Option<PathBuf>,
+    /// The folder for all that is built
+    #[arg(long, value_name = "DIR")]
+    pub target_dir: Option<PathBuf>,
+    /// Hide cargo's progress
+    #[arg(short, long)]
+    pub quiet: bool,
+}
+
+impl Request {
+    /// The example `name`, in the dev profile.
+    pub fn example(name: impl Into<String>) -> Self {
+        Self {
+            example: Some(name.into()),
+            ..Self::default()
+        }
+    }
+
+    /// Builds a native program for `esp8266_nonos_sim::Simulator`, and returns its path.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such firmware, or it does not compile.
+    pub fn build_for_simulator(&self) -> Result<PathBuf> {
+        let scope = Scope::of(self)?;
+        let program = scope.program(self)?;
+        let mut cargo = host_cargo();
+        cargo
+            .arg("build")
+            .arg("--target-dir")
+            .arg(&scope.target_dir);
+        self.compile(cargo, &program)
+    }
+
+    fn compile(&self, mut cargo: Command, program: &Program) -> Result<PathBuf> {
+        #[derive(Deserialize)]
+        struct Artifact {
+            target: Target,
+            executable: PathBuf,
+        }
+
+        self.add_options(&mut cargo);
+        cargo.arg("--manifest-path").arg(&program.manifest_path);
+        cargo.args([&format!("--{}", program.kind), &program.name]);
+        for feature in &program.required_features {
+            cargo.args(["--features", feature]);
+        }
+        cargo.arg("--message-format=json-render-diagnostics");
+        // Standard input is the firmware's.
+        cargo.stdin(Stdio::null()).stdout(Stdio::piped());
+        let mut child = cargo
+            .spawn()
+            .context("cannot run cargo. Try `cargo nonos doctor`")?;
+        let executable = BufReader::new(child.stdout.take().expect("stdout is piped"))
+            .split(b'\n')
+            .map_while(Result::ok)
+            .filter_map(|line| serde_json::from_slice::<Artifact>(&line).ok())
+            .filter(|artifact| artifact.target.name == program.name)
+            .last();
+        ensure!(
+            child.wait()?.success(),
+            "`{}` did not build, for the reason above",
+            program.name
+        );
+        Ok(executable
+            .with_context(|| format!("`{}` is not a program", program.name))?
+            .executable)
+    }
+
+    fn add_options(&self, cargo: &mut Command) {
+        let flags = [
+            ("--release", self.release),
+            ("--all-features", self.all_features),
+            ("--no-default-features", self.no_default_features),
+            ("--quiet", self.quiet),
+        ];
+        cargo.args(
+            flags
+                .into_iter()
+                .filter_map(|(flag, on)| on.then_some(flag)),
+        );
+        for features in &self.features {
+            cargo.args(["--features", features]);
+        }
+    }
+}
+
+/// A finished build for the chip.
+#[non_exhaustive]
+pub struct Firmware {
+    /// `target/nonos/NAME/NAME.elf`.
+    pub elf_path: PathBuf,
+    /// `target/nonos/NAME/flash.bin`. The parts by offset are beside it.
+    pub flash_path: PathBuf,
+    /// The ELF file's contents, which a later build in another profile cannot replace.
+    pub elf: Vec<u8>,
+    /// The whole flash chip's contents.
+    pub flash: Vec<u8>,
+    pub(crate) config: Config,
+}
+
+/// The SDK and the cross tools: all that a build for the chip needs.
+pub struct ChipTools {
+    toolchain: Toolchain,
+    sdk: PathBuf,
+}
+
+impl ChipTools {
+    /// Looks for both.
+    ///
+    /// # Errors
+    ///
+    /// Says why nothing can be built for the chip on this machine, and how to mend that.
+    pub fn find() -> Result<Self> {
+        match (sdk::locate(), Toolchain::find()) {
+            (Ok(sdk), Ok(toolchain)) => Ok(Self { toolchain, sdk }),
+            (Err(sdk), Ok(_)) => Err(sdk),
+            (Ok(_), Err(tools)) => bail!("{tools}"),
+            (Err(sdk), Err(tools)) => bail!("{sdk:#}. Also, {tools}"),
+        }
+    }
+
+    /// Builds firmware and its flash image. Any number of threads and processes may do so at once.
+    ///
+    /// rustc links by running `driver`: `cargo-nonos`, or another program that starts with
+    /// `esp8266_nonos_link::run_if_invoked_as_linker`.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such firmware, or it does not compile or fit.
+    pub fn build(&self, request: &Request, driver: &Path) -> Result<Firmware> {
+        let scope = Scope::of(request)?;
+        let program = scope.program(request)?;
+        let (config, target_dir) = (program.config, &scope.target_dir);
+        let dir = target_dir.join("nonos").join(&program.name);
+        // Cargo's own lock ends before its output is read here.
+        let _lock = lock(target_dir, request.quiet)?;
+        let cargo = self.cargo("build", &scope, config, driver)?;
+        let elf = elf::read(&request.compile(cargo, &program)?)?;
+        let init_data = fs::read(self.sdk.join(sdk::INIT_DATA))?;
+        let parts = image::parts(&elf::parse(&elf)?, config, init_data)?;
+        let firmware = Firmware {
+            elf_path: dir.join(format!("{}.elf", program.name)),
+            flash_path: dir.join("flash.bin"),
+            flash: image::whole_flash(&parts, config.flash_size),
+            elf,
+            config,
+        };
+        save(&firmware, &parts, &dir)
+            .with_context(|| format!("cannot write to {}", dir.display()))?;
+        Ok(firmware)
+    }
+
+    /// Type-checks for the chip what `request` names, or else the package; `examples` adds those.
+    pub(crate) fn check(&self, request: &Request, examples: bool, driver: &Path) -> Result<()> {
+        let scope = Scope::of(request)?;
+        let _lock = lock(&scope.target_dir, request.quiet)?;
+        let mut cargo = self.cargo("check", &scope, scope.config()?, driver)?;
+        request.add_options(&mut cargo);
+        let names = [
+            ("--package", &request.package),
+            ("--example", &request.example),
+            ("--bin", &request.bin),
+        ];
+        for (flag, name) in names {
+            cargo.args(name.iter().flat_map(|name| [flag, name]));
+        }
+        if let Some(path) = &request.manifest_path {
+            cargo.arg("--manifest-path").arg(path);
+        }
+        // Cargo would take a workspace's default members, host tools and all.
+        if let (None, Some(name)) = (&request.package, scope.current_name()) {
+            cargo.args(["--package", name]);
+        }
+        cargo.args(examples.then_some("--examples"));
+        ensure!(
+            cargo.status()?.success(),
+            "the check for the chip failed, for the reason above"
+        );
+        Ok(())
+    }
+
+    fn cargo(
+        &self,
+        subcommand: &str,
+        scope: &Scope,
+        config: Config,
+        driver: &Path,
+    ) -> Result<Command> {
+        let build = Build {
+            workspace_manifest: scope.workspace_manifest.clone(),
+            target_dir: chip_target_dir(&scope.target_dir),
+            driver: driver.to_owned(),
+            plan: LinkPlan {
+                sdk: self.sdk.clone(),
+                flash_code: config.flash_size.code(),
+                size_map: config.flash_size.map,
+                partitions: config.flash_size.partitions(),
+            },
+        };
+        self.toolchain
+            .cargo(subcommand, &build)
+            .context("cannot prepare the build for the chip")
+    }
+}
+
+/// The chip's compiler may be another version than the host's, so it has a folder of its own.
+fn chip_target_dir(target_dir: &Path) -> PathBuf {
+    target_dir.join("nonos-build")
+}
+
+fn lock(target_dir: &Path, quiet: bool) -> Result<File> {
+    let dir = chip_target_dir(target_dir);
+    let file = fs::create_dir_all(&dir)
+        .and_then(|()| File::create(dir.join("nonos.lock")))
+        .with_context(|| format!("cannot write to {}", dir.display()))?;
+    if let Err(TryLockError::WouldBlock) = file.try_lock() {
+        if !quiet {
+            ui::status("Blocking", "waiting for another build for the chip");
+        }
+        file.lock()?;
+    }
+    Ok(file)
+}
+
+fn save(firmware: &Firmware, parts: &[image::Part], dir: &Path) -> io::Result<()> {
+    fs::create_dir_all(dir)?;
+    let names: Vec<_> = parts
+        .iter()
+        .map(|part| format!("{:#07x}.bin", part.offset))
+        .collect();
+    // A part left from another flash size would be flashed along with the rest.
+    for entry in fs::read_dir(dir)? {
+        let name = entry?.file_name().to_string_lossy().into_owned();
+        if name.starts_with("0x") && name.ends_with(".bin") && !names.contains(&name) {
+            fs::remove_file(dir.join(name))?;
+        }
+    }
+    for (name, part) in names.iter().zip(parts) {
+        files::replace(&dir.join(name), &part.bytes)?;
+    }
+    files::replace(&firmware.elf_path, &firmware.elf)?;
+    files::replace(&firmware.flash_path, &firmware.flash)
+}

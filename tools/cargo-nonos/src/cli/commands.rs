@@ -1,0 +1,221 @@
+//! The commands that take more than a line.
+
+use std::io::{self, IsTerminal, Read};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::{env, fs};
+
+use anyhow::{Context, Result, ensure};
+use esp8266_nonos_emu::{Emulator, Options, Symbols};
+use esp8266_nonos_sim::Simulator;
+
+use crate::layout::FlashSize;
+use crate::project::Scope;
+use crate::run::{RunOptions, Session};
+use crate::{ChipTools, Firmware, Request, decode, elf, files, image, size, ui};
+
+pub fn build(tools: &ChipTools, request: &Request) -> Result<Firmware> {
+    let firmware = tools.build(request, &env::current_exe()?)?;
+    if !request.quiet {
+        let here = env::current_dir()?;
+        let path = firmware
+            .flash_path
+            .strip_prefix(here)
+            .unwrap_or(&firmware.flash_path);
+        ui::status("Image", path.display());
+        ui::line(size::summary(
+            &elf::parse(&firmware.elf)?,
+            firmware.config.flash_size,
+        )?);
+    }
+    Ok(firmware)
+}
+
+/// Runs in the emulator, or else, unless that is `required`, in the simulator.
+pub fn run(request: &Request, options: &RunOptions, required: bool) -> Result<ExitCode> {
+    let tools = match ChipTools::find() {
+        Ok(tools) => tools,
+        Err(reason) if required => return Err(reason),
+        Err(reason) => {
+            ui::line(format_args!(
+                "note: using the simulator, because {reason:#}"
+            ));
+            return simulate(request, options);
+        }
+    };
+    let firmware = build(&tools, request)?;
+    let settings = Options::default()
+        .with_seed(options.seed)
+        .with_symbols(Symbols::from_elf(&firmware.elf)?);
+    let emulator = Emulator::new(firmware.flash, settings)?;
+    if !request.quiet {
+        ui::status("Running", "in the emulator, on the SDK's real libraries");
+    }
+    Session::new(emulator, options)?.run()
+}
+
+pub fn simulate(request: &Request, options: &RunOptions) -> Result<ExitCode> {
+    let program = request.build_for_simulator()?;
+    if !request.quiet {
+        ui::status("Running", "in the simulator, on a model of the SDK");
+    }
+    let simulator = Simulator::spawn(&program, options.seed)
+        .with_context(|| format!("cannot start {}", program.display()))?;
+    Session::new(simulator, options)?.run()
+}
+
+pub fn emulate(
+    path: &Path,
+    elf: Option<&Path>,
+    persist: bool,
+    options: &RunOptions,
+) -> Result<ExitCode> {
+    let name = path.display();
+    ensure!(
+        !path.is_dir(),
+        "{name} is a folder. Name the image in it, such as flash.bin"
+    );
+    let flash = fs::read(path).with_context(|| format!("cannot read {name}"))?;
+    if persist {
+        // Better to hear of it now than after the run.
+        let writable = fs::OpenOptions::new().append(true).open(path);
+        writable.with_context(|| format!("--persist cannot write to {name}"))?;
+    }
+    let elf = match elf {
+        Some(file) => {
+            let bytes = elf::read(file)?;
+            if !image::holds(&flash, &elf::parse(&bytes)?) {
+                let file = file.display();
+                ui::line(format_args!(
+                    "warning: {name} was not made from {file}; names may be wrong"
+                ));
+            }
+            Some(bytes)
+        }
+        None => elf_beside(path, &flash),
+    };
+    let mut settings = Options::default().with_seed(options.seed);
+    if let Some(elf) = elf {
+        settings = settings.with_symbols(Symbols::from_elf(&elf)?);
+    }
+    let emulator = Emulator::new(flash, settings).with_context(|| format!("cannot boot {name}"))?;
+    let mut session = Session::new(emulator, options)?;
+    let status = session.run();
+    if persist {
+        files::replace(path, session.chip().flash())
+            .with_context(|| format!("cannot save {name}"))?;
+    }
+    status
+}
+
+fn elf_files(dir: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let paths = fs::read_dir(dir)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path());
+    paths.filter(|path| path.extension().is_some_and(|extension| extension == "elf"))
+}
+
+fn elf_beside(image: &Path, flash: &[u8]) -> Option<Vec<u8>> {
+    elf_files(std::path::absolute(image).ok()?.parent()?)
+        .filter_map(|path| fs::read(path).ok())
+        .find(|bytes| elf::parse(bytes).is_ok_and(|elf| image::holds(flash, &elf)))
+}
+
+pub fn size(request: &Request, file: Option<&Path>, top: usize) -> Result<()> {
+    let (bytes, flash) = match file {
+        Some(file) => (
+            elf::read(file)?,
+            flash_size_beside(file).unwrap_or(FlashSize::DEFAULT),
+        ),
+        None => {
+            let firmware = ChipTools::find()?.build(request, &env::current_exe()?)?;
+            (firmware.elf, firmware.config.flash_size)
+        }
+    };
+    let elf = elf::parse(&bytes)?;
+    let symbols = size::largest_symbols(&elf, flash, top);
+    Ok(ui::result(format_args!(
+        "{}\n{}",
+        size::summary(&elf, flash)?,
+        symbols.trim_end()
+    ))?)
+}
+
+fn flash_size_beside(elf: &Path) -> Option<FlashSize> {
+    let length = fs::metadata(elf.with_file_name("flash.bin")).ok()?.len();
+    FlashSize::ALL
+        .into_iter()
+        .find(|size| u64::from(size.bytes()) == length)
+}
+
+pub fn decode(request: &Request, elf: Option<PathBuf>, inputs: &[PathBuf]) -> Result<()> {
+    // People also name the ELF file without its flag.
+    let (named, inputs): (Vec<_>, Vec<_>) = inputs
+        .iter()
+        .partition(|input| input.extension().is_some_and(|end| end == "elf"));
+    let elf = match elf.or_else(|| named.first().map(PathBuf::from)) {
+        Some(elf) => elf,
+        None => last_build(request)
+            .context("cannot tell which firmware wrote the log. Pass --elf FILE")?,
+    };
+    let symbols = Symbols::from_elf(&elf::read(&elf)?)?;
+    ui::status("Decoding", format_args!("with {}", elf.display()));
+    let mut texts = Vec::new();
+    for input in &inputs {
+        texts.push(match input.to_str().and_then(decode::address) {
+            Some(address) if !input.exists() => format!("{address:#010x}"),
+            _ => decode::text_of(&fs::read(input).with_context(|| {
+                format!(
+                    "{} is neither a readable file nor an address such as 0x40220010",
+                    input.display()
+                )
+            })?),
+        });
+    }
+    if inputs.is_empty() {
+        if io::stdin().is_terminal() {
+            ui::line("Paste the log, then press Ctrl-D.");
+        }
+        let mut bytes = Vec::new();
+        io::stdin().read_to_end(&mut bytes)?;
+        texts.push(decode::text_of(&bytes));
+    }
+    let mut any = false;
+    for line in texts.iter().flat_map(|text| text.lines()) {
+        // Noise on the line can hold sequences that would upset a terminal.
+        ui::result(line.replace(|c: char| c.is_control() && c != '\t', "\u{fffd}"))?;
+        if let Some(cause) = decode::exception_cause(line) {
+            ui::result(format_args!("    cause: {cause}"))?;
+        }
+        for address in decode::addresses(line) {
+            if let Some(place) = symbols.describe(address) {
+                any = true;
+                ui::result(format_args!("    {address:#010x}: {place}"))?;
+            }
+        }
+    }
+    if !any {
+        ui::line("note: no address of this firmware's code was found");
+    }
+    Ok(())
+}
+
+/// Never builds: a newer build would not match the log.
+fn last_build(request: &Request) -> Result<PathBuf> {
+    let scope = Scope::of(request)?;
+    let builds = scope.target_dir.join("nonos");
+    let dirs: Vec<_> = match request.example.as_ref().or(request.bin.as_ref()) {
+        Some(name) => vec![builds.join(name)],
+        None => fs::read_dir(&builds)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|dir| dir.path())
+            .collect(),
+    };
+    let built = |path: &PathBuf| fs::metadata(path).and_then(|file| file.modified()).ok();
+    let latest = dirs.iter().flat_map(|dir| elf_files(dir)).max_by_key(built);
+    latest.with_context(|| format!("there is no such build in {}", builds.display()))
+}

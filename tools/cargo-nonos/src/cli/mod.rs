@@ -1,0 +1,177 @@
+//! The command line.
+
+mod commands;
+
+use std::env;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+
+use crate::new::{self, Origin};
+use crate::run::RunOptions;
+use crate::{ChipTools, Request, doctor, sdk, ui};
+
+/// Builds and runs ESP8266 firmware on Espressif's NONOS SDK
+#[derive(Parser)]
+#[command(name = "cargo-nonos", bin_name = "cargo nonos", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Say what is missing, and the command that mends it
+    Doctor,
+    /// Install Espressif's SDK
+    Sdk {
+        /// Take it from a checkout, a bare git directory or an archive, and download nothing
+        #[arg(long, value_name = "PATH")]
+        from: Option<PathBuf>,
+    },
+    /// Make a project
+    New {
+        /// A new or empty folder
+        dir: PathBuf,
+        /// Depend on this checkout of esp8266-nonos
+        #[arg(long, value_name = "CHECKOUT", conflicts_with = "git")]
+        path: Option<PathBuf>,
+        /// Depend on this repository of esp8266-nonos
+        #[arg(long, value_name = "URL")]
+        git: Option<String>,
+    },
+    /// Build firmware and its flash image, in target/nonos/NAME/
+    Build(Request),
+    /// Type-check firmware for the chip
+    Check {
+        /// Check all of the package's examples
+        #[arg(long)]
+        examples: bool,
+        #[command(flatten)]
+        request: Request,
+    },
+    /// Build firmware and run it, with UART0 on standard input and output
+    Run {
+        /// Use the emulator, with the real SDK (the default where the SDK and the tools are installed)
+        #[arg(long, conflicts_with = "sim")]
+        emu: bool,
+        /// Use the simulator, which models the SDK and needs only Rust
+        #[arg(long)]
+        sim: bool,
+        #[command(flatten)]
+        request: Request,
+        #[command(flatten)]
+        options: RunOptions,
+    },
+    /// Run any flash image in the emulator
+    Emu {
+        /// An image of the whole flash
+        image: PathBuf,
+        /// Its ELF file, for names in crash reports [default: one beside the image that matches]
+        #[arg(long, value_name = "FILE")]
+        elf: Option<PathBuf>,
+        /// Save what the firmware writes to flash in the image
+        #[arg(long)]
+        persist: bool,
+        #[command(flatten)]
+        options: RunOptions,
+    },
+    /// Show what takes up the chip's memory
+    Size {
+        /// Read this file, and build nothing
+        #[arg(long, value_name = "FILE")]
+        elf: Option<PathBuf>,
+        /// How many symbols to list for each memory
+        #[arg(long, value_name = "N", default_value_t = 10)]
+        top: usize,
+        #[command(flatten)]
+        request: Request,
+    },
+    /// Name the function, file and line of each code address in a log
+    Decode {
+        /// Logs or addresses [default: standard input]
+        #[arg(value_name = "FILE | ADDRESS")]
+        inputs: Vec<PathBuf>,
+        /// The firmware that wrote the log [default: its last build, or the project's latest]
+        #[arg(long, value_name = "FILE")]
+        elf: Option<PathBuf>,
+        #[command(flatten)]
+        request: Request,
+    },
+}
+
+/// The whole of the `cargo-nonos` program, which is also the linker that its builds call.
+pub fn main() -> ExitCode {
+    if let Some(status) = esp8266_nonos_link::run_if_invoked_as_linker() {
+        return status;
+    }
+    // Cargo passes an installed subcommand its own name; an alias does not.
+    let words = env::args_os()
+        .enumerate()
+        .filter(|(index, word)| *index != 1 || word != "nonos");
+    let arguments = Arguments::parse_from(words.map(|(_, word)| word));
+    execute(arguments.command).unwrap_or_else(|error| {
+        ui::line(format_args!("error: {error:#}"));
+        ExitCode::FAILURE
+    })
+}
+
+fn execute(command: Command) -> Result<ExitCode> {
+    match command {
+        Command::Doctor if doctor::examine()? => {}
+        Command::Doctor => return Ok(ExitCode::FAILURE),
+        Command::Sdk { from } => {
+            let root = sdk::install(from.as_deref())?;
+            ui::status("Ready", format_args!("the SDK is in {}", root.display()));
+        }
+        Command::New { dir, path, git } => {
+            let origin = match (path, git) {
+                (Some(path), _) => Origin::checkout(&path)?,
+                (_, Some(url)) => Origin::git(&url),
+                _ => Origin::of_this_tool(),
+            };
+            new::create(&dir, &origin)?;
+        }
+        Command::Build(request) => drop(commands::build(&ChipTools::find()?, &request)?),
+        Command::Check { examples, request } => {
+            ChipTools::find()?.check(&request, examples, &env::current_exe()?)?;
+        }
+        Command::Run {
+            sim: true,
+            request,
+            options,
+            ..
+        } => return commands::simulate(&request, &options),
+        Command::Run {
+            emu,
+            request,
+            options,
+            ..
+        } => return commands::run(&request, &options, emu),
+        Command::Emu {
+            image,
+            elf,
+            persist,
+            options,
+        } => {
+            return commands::emulate(&image, elf.as_deref(), persist, &options);
+        }
+        Command::Size { elf, top, request } => commands::size(&request, elf.as_deref(), top)?,
+        Command::Decode {
+            inputs,
+            elf,
+            request,
+        } => commands::decode(&request, elf, &inputs)?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_flags_do_not_collide() {
+        <super::Arguments as clap::CommandFactory>::command().debug_assert();
+    }
+}

@@ -1,0 +1,163 @@
+//! Runs a chip with UART0 on standard input and output.
+
+mod feeder;
+mod stdin;
+
+use std::io::{self, ErrorKind, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use esp8266_nonos_chip::{Chip, Event, Input, ResetCause};
+use esp8266_nonos_lan::{AccessPointConfig, Config, Forward, Lan};
+use esp8266_nonos_runner::Runner;
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use crate::ui;
+use stdin::Stdin;
+
+/// The most chip time that passes between looks at standard input and at signals.
+const TICK: Duration = Duration::from_millis(20);
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "The run")]
+pub struct RunOptions {
+    /// Stop after this much chip time, with status 0
+    #[arg(long, value_name = "N", value_parser = seconds, allow_negative_numbers = true)]
+    seconds: Option<Duration>,
+    /// An access point in range, in place of the default one; repeatable
+    #[arg(long, value_name = "SSID[:PASSWORD]")]
+    ap: Vec<AccessPointConfig>,
+    /// Lead a port of 127.0.0.1 to one of the chip; repeatable
+    #[arg(long, value_name = "tcp|udp:HOSTPORT:PORT")]
+    forward: Vec<Forward>,
+    /// Record every radio frame, for Wireshark
+    #[arg(long, value_name = "FILE")]
+    pcap: Option<PathBuf>,
+    /// Decides all that is random
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// Let the chip reach beyond the host's loopback
+    #[arg(long)]
+    internet: bool,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let number = text.strip_suffix('s').unwrap_or(text).parse().ok();
+    let duration = number.and_then(|number| Duration::try_from_secs_f64(number).ok());
+    duration.ok_or("write a number of seconds, such as 3 or 0.5")
+}
+
+pub struct Session<C> {
+    runner: Runner<C>,
+    end: Duration,
+}
+
+impl<C: Chip> Session<C> {
+    pub fn new(chip: C, options: &RunOptions) -> Result<Self> {
+        let mut config = Config::default()
+            .with_forwards(options.forward.iter().copied())
+            .with_seed(options.seed)
+            .with_internet(options.internet);
+        if !options.ap.is_empty() {
+            config = config.with_access_points(options.ap.iter().cloned());
+        }
+        if let Some(path) = &options.pcap {
+            config = config.with_pcap(path);
+        }
+        let lan = Lan::new(config)?;
+        for forward in lan.forwards() {
+            let Forward {
+                protocol,
+                host_port,
+                chip_port,
+            } = forward;
+            let protocol = format!("{protocol:?}").to_uppercase();
+            ui::status(
+                "Forwarding",
+                format_args!("{protocol} 127.0.0.1:{host_port} to the chip's port {chip_port}"),
+            );
+        }
+        Ok(Self {
+            runner: Runner::new(chip, lan),
+            end: options.seconds.unwrap_or(Duration::MAX),
+        })
+    }
+
+    pub fn chip(&mut self) -> &mut C {
+        self.runner.chip()
+    }
+
+    /// Runs until the firmware exits or crashes, time is up, or nobody reads the output.
+    pub fn run(&mut self) -> Result<ExitCode> {
+        let signal = catch_signals()?;
+        let mut stdin = Stdin::open();
+        let mut stdout = io::stdout().lock();
+        let mut mid_line = false;
+        while self.runner.now() < self.end {
+            let now = self.runner.now();
+            if let Some(bytes) = stdin.next(now) {
+                self.chip().apply(Input::Uart(bytes));
+            }
+            self.runner.set_paced(stdin.is_live());
+            let event = self.runner.run(self.end.min(now + TICK));
+            // Ctrl-C also ends the simulator's process, which is then no fault.
+            if let signal @ 1.. = signal.load(Ordering::Relaxed) {
+                return Ok(ExitCode::from(128 + signal as u8));
+            }
+            let crash = match event {
+                Some(Event::Uart { port: 0, bytes }) => {
+                    stdin.saw_output(self.runner.now(), &bytes);
+                    mid_line = !bytes.ends_with(b"\n");
+                    match stdout.write_all(&bytes).and_then(|()| stdout.flush()) {
+                        Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
+                        written => written.context("cannot write the firmware's output")?,
+                    }
+                    continue;
+                }
+                Some(Event::Exit(status)) => return Ok(status.into()),
+                Some(Event::Fault(fault)) => fault.report,
+                Some(Event::Reset(ResetCause::HardwareWatchdog)) => {
+                    "the hardware watchdog reset the chip".into()
+                }
+                Some(Event::Reset(_)) => {
+                    stdin.saw_reset(self.runner.now());
+                    continue;
+                }
+                _ => continue,
+            };
+            if mid_line {
+                ui::line("");
+            }
+            bail!(crash);
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+/// Notes the number of a signal that ends the run, so that the terminal, the capture and the flash
+/// are left in order.
+fn catch_signals() -> io::Result<Arc<AtomicUsize>> {
+    let number = Arc::default();
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register_usize(signal, Arc::clone(&number), signal as usize)?;
+    }
+    Ok(number)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn seconds_are_any_number_that_is_a_duration() {
+        assert_eq!(seconds("0.5"), Ok(Duration::from_millis(500)));
+        assert_eq!(seconds("3s"), Ok(Duration::from_secs(3)));
+        for wrong in ["-1", "NaN", "1e99", "3ms", ""] {
+            assert!(seconds(wrong).is_err(), "{wrong}");
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! How much of the chip's memory a firmware takes.
+
+use std::cmp::Reverse;
+use std::fmt::Write;
+use std::ops::Range;
+
+use anyhow::Result;
+use object::{Object, ObjectSymbol};
+
+use crate::elf::{self, DRAM, Elf, FLASH, IRAM};
+use crate::layout::FlashSize;
+
+fn regions(flash: FlashSize) -> [(&'static str, Range<u32>); 3] {
+    let code = flash.code();
+    [
+        ("DRAM", DRAM),
+        ("IRAM", IRAM),
+        ("flash", FLASH.start + code.start..FLASH.start + code.end),
+    ]
+}
+
+/// A line for each memory, with the bytes used and free.
+pub fn summary(elf: &Elf, flash: FlashSize) -> Result<String> {
+    let sections = elf::sections(elf)?;
+    let lines = regions(flash).map(|(name, range)| {
+        let inside = sections
+            .iter()
+            .filter(|section| range.contains(&section.address));
+        let end = inside.map(|section| section.address + section.size).max();
+        let used = end.map_or(0, |end| end - range.start);
+        let total = range.end - range.start;
+        let (free, percent) = (total.saturating_sub(used), used * 100 / total);
+        let note = match name {
+            "DRAM" => " for the heap".to_owned(),
+            "flash" => format!(" for code, on a {flash} chip"),
+            _ => String::new(),
+        };
+        format!("{name:>12} {used:>7} bytes used ({percent:>2}%), {free:>7} free{note}")
+    });
+    Ok(lines.join("\n"))
+}
+
+/// The `count` largest functions and statics of each memory.
+pub fn largest_symbols(elf: &Elf, flash: FlashSize, count: usize) -> String {
+    let mut symbols: Vec<_> = elf.symbols().filter(|symbol| symbol.size() > 0).collect();
+    symbols.sort_by_key(|symbol| (Reverse(symbol.size()), symbol.address()));
+    symbols.dedup_by_key(|symbol| symbol.address());
+    let mut text = String::new();
+    for (name, range) in regions(flash) {
+        let _ = writeln!(text, "\nLargest in {name}:");
+        let inside = symbols
+            .iter()
+            .filter(|symbol| range.contains(&(symbol.address() as u32)));
+        for symbol in inside.take(count) {
+            let name = rustc_demangle::demangle(symbol.name().unwrap_or("?"));
+            let _ = writeln!(text, "{:>8} {name:#}", symbol.size());
+        }
+    }
+    text
+}

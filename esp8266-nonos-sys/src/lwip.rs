@@ -1,4 +1,4 @@
-//! Three things that espconn gets wrong, done on the lwIP beneath it.
+//! What espconn gets wrong, done on the lwIP beneath it.
 //!
 //! These rely on private layouts, which the SDK's checksums pin.
 
@@ -127,5 +127,44 @@ pub unsafe fn nonos_tcp_connect_failed(connection: *mut espconn) {
             espconn_list_delete(&raw mut plink_active, node);
             crate::os_free(node.cast());
         }
+    }
+}
+
+/// The start of one of lwIP's listening control blocks.
+#[repr(C)]
+struct ListeningBlock {
+    addresses_and_state: [u32; 7],
+    accept: Accept,
+}
+
+type Accept = unsafe extern "C" fn(*mut c_void, *mut c_void, u32) -> i32;
+
+/// espconn's own, which is the same for every listener.
+static mut ESPCONN_ACCEPT: Option<Accept> = None;
+
+/// Has the newest listener reset a client that there is no memory for. espconn would follow a null
+/// pointer.
+///
+/// # Safety
+/// Called just after `espconn_accept` has succeeded.
+pub unsafe fn nonos_tcp_guard_accept() {
+    unsafe extern "C" {
+        static tcp_listen_pcbs: *mut ListeningBlock;
+    }
+    // SAFETY: lwIP puts a new listener first in its list, and only task context gets here.
+    unsafe { ESPCONN_ACCEPT = Some(ptr::replace(&raw mut (*tcp_listen_pcbs).accept, accept)) };
+}
+
+unsafe extern "C" fn accept(listener: *mut c_void, control_block: *mut c_void, error: u32) -> i32 {
+    /// espconn's three blocks for a connection, with their headers, and some to spare.
+    const NEEDED: usize = 320;
+    // SAFETY: the block is freed at once; `nonos_tcp_guard_accept` stored the function.
+    unsafe {
+        let trial = crate::os_malloc(NEEDED);
+        if trial.is_null() {
+            return super::ESPCONN_MEM.into();
+        }
+        crate::os_free(trial);
+        ESPCONN_ACCEPT.unwrap_unchecked()(listener, control_block, error)
     }
 }

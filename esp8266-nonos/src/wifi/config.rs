@@ -46,6 +46,14 @@ pub(super) fn channel(channel: u8) -> Result<u8, ConfigError> {
     }
 }
 
+fn least_security_for(password: &Password) -> Security {
+    match password.expose().len() {
+        0 => Security::Open,
+        5 => Security::Wep,
+        _ => Security::Wpa,
+    }
+}
+
 /// The network that the station joins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[doc(alias = "station_config")]
@@ -67,11 +75,7 @@ impl StationConfig {
             Ssid::usable(ssid.as_ref())?,
             Password::new(password.as_ref())?,
         );
-        let least_security = match password.expose().len() {
-            0 => Security::Open,
-            5 => Security::Wep,
-            _ => Security::Wpa,
-        };
+        let least_security = least_security_for(&password);
         Ok(Self {
             ssid,
             password,
@@ -119,7 +123,11 @@ impl StationConfig {
             ssid: Ssid::from_sdk(&raw.ssid, 0),
             password: Password::from_sdk(&raw.password),
             bssid: (raw.bssid_set == 1).then_some(MacAddress(raw.bssid)),
-            least_security: Security::from_sdk(raw.threshold.authmode),
+            // The SDK does not return the threshold of a saved network.
+            least_security: match raw.threshold.authmode {
+                sys::AUTH_OPEN => least_security_for(&Password::from_sdk(&raw.password)),
+                mode => Security::from_sdk(mode),
+            },
         })
     }
 

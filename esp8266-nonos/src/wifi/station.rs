@@ -189,12 +189,14 @@ impl Station<'_> {
             .filter_map(|raw| StationConfig::from_sdk(&raw))
     }
 
-    /// Sets how many networks [`save_config`](Self::save_config) remembers. It starts at 1.
+    /// Sets how many networks [`save_config`](Self::save_config) remembers, from the next boot on.
+    /// It starts at 1.
     ///
     /// # Errors
-    /// If `count` is not within 1 to 5.
+    /// If the station is off, or `count` is not within 1 to 5.
     #[doc(alias = "wifi_station_ap_number_set")]
     pub fn save_network_limit(&self, count: usize) -> Result<(), Error> {
+        self.require()?;
         if !(1..=MOST_SAVED).contains(&count) {
             return Err(Error::InvalidArgument);
         }

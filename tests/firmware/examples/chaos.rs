@@ -18,7 +18,7 @@ use core::net::SocketAddrV4;
 use esp8266_nonos::net::tcp::{Connection, Event, KeepAlive, Listener, WriteError};
 use esp8266_nonos::timer::Timer;
 use esp8266_nonos::{Sdk, println};
-use esp8266_nonos_test_firmware::{GATEWAY, after, ask, ms, online, report_heap, stream_byte};
+use esp8266_nonos_test_firmware::{GATEWAY, after, ask, ms, stream_byte, when_settled};
 
 const CALLS_PER_SEQUENCE: u32 = 120;
 
@@ -55,10 +55,7 @@ struct Chaos {
 #[esp8266_nonos::main]
 fn main(sdk: Sdk) {
     let chaos: &Chaos = Box::leak(Box::default());
-    online(&sdk.wifi, |_| {
-        report_heap();
-        after(2500, || chaos.start_sequence());
-    });
+    when_settled(sdk, |_| chaos.start_sequence());
 }
 
 impl Chaos {

@@ -8,7 +8,7 @@ use core::net::{Ipv4Addr, SocketAddrV4};
 use esp8266_nonos::net::udp::{Error, MAX_DATAGRAM, Socket};
 use esp8266_nonos::net::{BindError, dns};
 use esp8266_nonos::{Sdk, println};
-use esp8266_nonos_test_firmware::{GATEWAY, Slot, after, cases, online, report_heap};
+use esp8266_nonos_test_firmware::{GATEWAY, Slot, after, cases, when_settled};
 
 const PEER: SocketAddrV4 = SocketAddrV4::new(GATEWAY, 9000);
 const GROUP: Ipv4Addr = Ipv4Addr::new(239, 1, 2, 3);
@@ -17,12 +17,7 @@ const GROUP: Ipv4Addr = Ipv4Addr::new(239, 1, 2, 3);
 fn main(sdk: Sdk) {
     let offline = Socket::bind(0, |_, _, _| ()).unwrap();
     assert_eq!(offline.send_to(b"x", PEER), Err(Error::NoRoute));
-    let (slot, inner) = Slot::pair();
-    online(&sdk.wifi, move |_| {
-        report_heap();
-        after(2500, move || run(inner.take().unwrap()));
-    });
-    slot.put(sdk);
+    when_settled(sdk, run);
 }
 
 fn run(sdk: Sdk) {

@@ -20,25 +20,18 @@ use esp8266_nonos::task::TaskQueue;
 use esp8266_nonos::wifi::Mode;
 use esp8266_nonos::{Sdk, println};
 use esp8266_nonos_test_firmware::{
-    Counter, GATEWAY, Slot, after, ask, cases, ms, online, report_heap, stream, stream_byte,
+    GATEWAY, Slot, after, ask, cases, ms, stream, stream_byte, when_settled,
 };
 
 const PEER: SocketAddrV4 = SocketAddrV4::new(GATEWAY, 9000);
 
 #[esp8266_nonos::main]
 fn main(sdk: Sdk) {
-    let Sdk { wifi, .. } = &sdk;
     assert_eq!(
         Connection::connect(PEER, |_, _| panic!()).err(),
         Some(Error::NoRoute)
     );
-    let (slot, inner) = Slot::pair();
-    online(wifi, move |_| {
-        report_heap();
-        // The script notes the heap's level first.
-        after(2500, move || run(inner.take().unwrap()));
-    });
-    slot.put(sdk);
+    when_settled(sdk, run);
 }
 
 fn run(sdk: Sdk) {
@@ -364,9 +357,10 @@ fn gives_up_on_a_stalled_close(_: Sdk) {
     let connection = Connection::connect(PEER, report_end).unwrap();
     let filler = esp8266_nonos::timer::Timer::every(ms(5), {
         let connection = Rc::new(connection);
-        let refusals = Counter::new();
+        let mut ticks = 0;
         move |timer| {
-            if connection.write(&[0; 1460]).is_err() && refusals.bump() == 1000 {
+            ticks += 1;
+            if connection.write(&[0; 1460]).is_err() && ticks > 1000 {
                 println!("closing");
                 connection.close();
                 let connection = connection.clone();

@@ -158,12 +158,17 @@ fn slow_callback_leaves_time_for_tasks(sdk: Sdk) {
 }
 
 fn finished_timers_are_freed(_: Sdk) {
-    let before = Counter::new();
-    finally(100, move || assert_eq!(free_heap() as u32, before.get()));
-    before.plus(free_heap() as u32);
-    after(1, || ());
-    Timer::every(ms(2), Timer::stop).unwrap().detach();
-    Timer::new(|_| ()).detach();
+    let mut before = None;
+    let timer = Timer::every(ms(100), move |_| {
+        if let Some(before) = before.replace(free_heap()) {
+            assert_eq!(free_heap(), before);
+            exit(0);
+        }
+        after(1, || ());
+        Timer::every(ms(2), Timer::stop).unwrap().detach();
+        Timer::new(|_| ()).detach();
+    });
+    timer.unwrap().detach();
 }
 
 fn clock_passes_the_wrap(_: Sdk) {

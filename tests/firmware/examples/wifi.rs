@@ -15,7 +15,7 @@ use esp8266_nonos::wifi::{
     ScanConfig, SleepType, StationConfig, StationStatus, Wifi,
 };
 use esp8266_nonos::{Sdk, exit, println};
-use esp8266_nonos_test_firmware::{GATEWAY, after, ask, cases, network, online, report_heap};
+use esp8266_nonos_test_firmware::{GATEWAY, after, ask, cases, network, online};
 
 const NETMASK: Ipv4Addr = Ipv4Addr::new(255, 255, 255, 0);
 
@@ -132,7 +132,6 @@ fn joins(Sdk { wifi, .. }: Sdk) {
     wifi.station()
         .join(&StationConfig::new(ask("ssid?"), ask("password?")).unwrap())
         .unwrap();
-    report_heap();
 }
 
 fn leaves_and_joins_another(Sdk { wifi, .. }: Sdk) {
@@ -259,8 +258,11 @@ fn saves_settings(Sdk { wifi, .. }: Sdk) {
 fn saves_several_networks(Sdk { wifi, .. }: Sdk) {
     wifi.set_mode(Mode::Station).unwrap();
     let station = wifi.station();
-    assert_eq!(station.save_network_limit(6), Err(Error::InvalidArgument));
-    station.save_network_limit(5).unwrap();
+    if system::reset_reason() == ResetReason::PowerOn {
+        assert_eq!(station.save_network_limit(6), Err(Error::InvalidArgument));
+        station.save_network_limit(5).unwrap();
+        return system::restart();
+    }
     for name in ["nonos-lan", "b", "c", "d", "e"] {
         station
             .save_config(&StationConfig::new(name, "nonos-secret").unwrap())

@@ -12,8 +12,8 @@ use core::net::Ipv4Addr;
 
 use esp8266_nonos::time::Duration;
 use esp8266_nonos::timer::Timer;
-use esp8266_nonos::wifi::{Event, StationConfig, Wifi};
-use esp8266_nonos::{exit, println, sys};
+use esp8266_nonos::wifi::{Event, StationConfig, StationStatus, Wifi};
+use esp8266_nonos::{Sdk, exit, println, sys};
 
 /// Runs whichever of the functions, each a `fn(Sdk)`, the harness names.
 #[macro_export]
@@ -150,10 +150,24 @@ pub fn online(wifi: &Wifi, then: impl FnOnce(&Wifi) + 'static) {
     wifi.station().join(&network()).expect("the station starts");
 }
 
-/// Prints `heap N` every second, for a script to compare.
-pub fn report_heap() {
-    let timer = Timer::every(ms(1000), |_| {
-        println!("heap {}", esp8266_nonos::system::free_heap())
+/// Joins [`network`], prints `heap N` every second, and runs `then` once a script has seen a level.
+pub fn when_settled(sdk: Sdk, then: impl FnOnce(Sdk) + 'static) {
+    sdk.wifi
+        .station()
+        .join(&network())
+        .expect("the station starts");
+    let (mut waiting, mut seconds_online) = (Some((sdk, then)), 0);
+    // One timer does both, so that nothing is freed after the level is taken.
+    let timer = Timer::every(ms(1000), move |_| {
+        println!("heap {}", esp8266_nonos::system::free_heap());
+        let is_settled = |(sdk, _): &mut (Sdk, _)| {
+            seconds_online += u32::from(sdk.wifi.station().status() == StationStatus::GotIp);
+            seconds_online == 3
+        };
+        if let Some((sdk, then)) = waiting.take_if(is_settled) {
+            println!("settled");
+            then(sdk);
+        }
     });
     timer.expect("the period is long enough").detach();
 }

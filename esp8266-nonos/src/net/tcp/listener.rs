@@ -197,6 +197,7 @@ fn open(number: u16) -> Result<Slot<Port>, BindError> {
     unsafe {
         let raw = port.storage.prepare(number, Some(on_accept));
         BindError::check(sys::espconn_accept(raw))?;
+        sys::nonos_tcp_guard_accept();
         // This applies only to connections that `on_accept` cannot take charge of.
         sys::espconn_regist_time(raw, 1, 0);
     }

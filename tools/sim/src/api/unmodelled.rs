@@ -38,6 +38,7 @@ not_simulated! {
     fn espconn_tcp_set_max_con(u8) -> i8;
     fn espconn_tcp_set_max_con_allow(*mut espconn, u8) -> i8;
     fn espconn_tcp_set_wnd(u8) -> i8;
+    fn nonos_tcp_guard_accept();
     fn nonos_tcp_closed(*mut espconn);
     fn nonos_tcp_connect_failed(*mut espconn);
     fn nonos_tcp_receive_directly(*mut espconn);

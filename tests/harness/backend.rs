@@ -1,0 +1,78 @@
+//! Either chip.
+
+use std::time::Duration;
+use std::{env, fmt};
+
+use esp8266_nonos_chip::{Chip, Event, Input};
+use esp8266_nonos_emu::{Emulator, Options, Symbols};
+use esp8266_nonos_sim::Simulator;
+
+use super::Image;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Target {
+    Emulator,
+    Simulator,
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if *self == Self::Emulator {
+            "emu"
+        } else {
+            "sim"
+        })
+    }
+}
+
+pub enum Backend {
+    Emulator(Box<Emulator>),
+    Simulator(Simulator),
+}
+
+impl Backend {
+    /// The emulator gets the ELF, so its memory checker is on.
+    pub fn start(image: &Image, target: Target, options: Options) -> Self {
+        match target {
+            Target::Emulator => {
+                let firmware = image.for_chip();
+                let options = options.with_symbols(Symbols::from_elf(&firmware.elf).unwrap());
+                Self::Emulator(Box::new(
+                    Emulator::new(firmware.flash.clone(), options).unwrap(),
+                ))
+            }
+            Target::Simulator => {
+                let wrapper = env::var("NONOS_SIM_WRAPPER").unwrap_or_default();
+                Self::simulate_under(&wrapper.split_whitespace().collect::<Vec<_>>(), image)
+            }
+        }
+    }
+
+    pub fn simulate_under(wrapper: &[&str], image: &Image) -> Self {
+        Self::Simulator(Simulator::spawn_under(wrapper, image.for_simulator(), 0).unwrap())
+    }
+
+    fn chip(&mut self) -> &mut dyn Chip {
+        match self {
+            Self::Emulator(emulator) => &mut **emulator,
+            Self::Simulator(simulator) => simulator,
+        }
+    }
+}
+
+impl Chip for Backend {
+    fn now(&self) -> Duration {
+        match self {
+            Self::Emulator(emulator) => emulator.now(),
+            Self::Simulator(simulator) => simulator.now(),
+        }
+    }
+
+    fn apply(&mut self, input: Input) {
+        self.chip().apply(input);
+    }
+
+    fn run(&mut self, deadline: Duration) -> Option<Event> {
+        self.chip().run(deadline)
+    }
+}

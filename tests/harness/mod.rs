@@ -1,0 +1,24 @@
+//! Runs one scenario on both the emulator and the simulator. See docs/testing.md.
+#![allow(dead_code, unused_imports, reason = "each test program uses a part")]
+
+mod backend;
+mod bench;
+mod images;
+mod network;
+mod suite;
+
+pub use backend::{Backend, Target};
+pub use bench::Bench;
+pub use images::{Image, chip_tools, driver};
+pub use network::{stream, stream_byte};
+pub use suite::Suite;
+
+use std::time::Duration;
+
+pub const fn ms(milliseconds: u64) -> Duration {
+    Duration::from_millis(milliseconds)
+}
+
+pub const fn secs(seconds: u64) -> Duration {
+    Duration::from_secs(seconds)
+}

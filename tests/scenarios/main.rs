@@ -1,0 +1,30 @@
+//! Every scenario, on the emulator and on the simulator. See docs/testing.md.
+
+#[path = "../harness/mod.rs"]
+mod harness;
+
+mod chaos;
+mod datagrams;
+mod examples;
+mod runtime;
+mod tcp;
+mod timers;
+mod wifi;
+
+use libtest_mimic::{Arguments, Trial};
+
+const AREAS: &[fn() -> Vec<Trial>] = &[
+    // One a line, in alphabetical order.
+    chaos::trials,
+    datagrams::trials,
+    examples::trials,
+    runtime::trials,
+    tcp::trials,
+    timers::trials,
+    wifi::trials,
+];
+
+fn main() {
+    let trials = AREAS.iter().flat_map(|trials| trials()).collect();
+    libtest_mimic::run(&Arguments::from_args(), trials).exit();
+}

@@ -1,0 +1,288 @@
+//! TCP. Every case ends with the heap back at its level.
+
+use esp8266_nonos_lan::TcpState;
+use libtest_mimic::Trial;
+
+use crate::harness::{Bench, Suite, ms, secs, stream};
+
+const PEER: u16 = 9000;
+
+macro_rules! with_level_heap {
+    ($suite:expr; $($script:ident),* $(,)?) => {
+        $suite$(.case(stringify!($script), |bench| {
+            bench.listen(PEER);
+            bench.settle();
+            $script(bench);
+            bench.expect_level_heap();
+        }))*
+    };
+}
+
+pub fn trials() -> Vec<Trial> {
+    with_level_heap!(Suite::new("tcp");
+        handle_outlives_its_connection, listener_is_dropped_with_clients, listener_stops_accepting,
+        acts_inside_callbacks, writes_then_closes, writes_before_it_is_connected, sends_any_size,
+        connects_to_a_closed_port, drops_while_connecting,
+        holds_the_peer_back, answers_after_the_peer_has_finished, stays_half_open, echoes,
+        limits_connections, times_out_when_idle, keep_alive_finds_a_lost_peer,
+        gives_up_on_a_stalled_close, survives_a_full_heap,
+    )
+    // A task queue is never freed, and these two change the SDK's own use of the heap.
+    .case(
+        "closes_while_the_task_queue_is_full",
+        closes_while_the_task_queue_is_full,
+    )
+    .case(
+        "switches_the_radio_off_in_a_callback",
+        switches_the_radio_off_in_a_callback,
+    )
+    .case(
+        "echoes/until_the_access_point_vanishes",
+        access_point_vanishes,
+    )
+    .trials()
+}
+
+fn handle_outlives_its_connection(bench: &mut Bench) {
+    bench.expect("listening");
+    let first = bench.connect(7);
+    bench.tcp(first).close();
+    assert_eq!(bench.expect("closed"), "Ok(())");
+    let second = bench.connect(7);
+    bench.expect_echo(second, b"unharmed");
+    assert_eq!(bench.receive_to_end(second), b"");
+}
+
+fn listener_is_dropped_with_clients(bench: &mut Bench) {
+    bench.expect("listening");
+    for client in [(); 3].map(|()| bench.connect(7)) {
+        assert_eq!(bench.receive_to_end(client), b"bye");
+    }
+    bench.wait(secs(1));
+    assert_eq!(bench.all("closed"), ["Ok(())"; 3]);
+    let late = bench.connect(7);
+    assert_eq!(bench.end_of(late), TcpState::Refused);
+}
+
+fn listener_stops_accepting(bench: &mut Bench) {
+    bench.expect("listening");
+    let first = bench.connect(7);
+    bench.expect_echo(first, b"before");
+    let second = bench.connect(7);
+    assert_ne!(bench.end_of(second), TcpState::Closed);
+    bench.expect_echo(first, b"after");
+    bench.tcp(first).close();
+}
+
+fn acts_inside_callbacks(bench: &mut Bench) {
+    for trigger in ["connected", "received", "sent"] {
+        for (action, end) in [
+            ("close", Some("Ok(())")),
+            ("abort", Some("Err(Aborted)")),
+            ("drop", None),
+            ("drop_listener", Some("Ok(())")),
+        ] {
+            bench.answer("round?", &format!("{trigger} {action}"));
+            bench.expect("listening");
+            let ends_before = bench.all("closed").len();
+            let client = bench.connect(7);
+            if trigger == "received" {
+                bench.tcp(client).send(b"x");
+            }
+            if action == "abort" {
+                assert_eq!(bench.end_of(client), TcpState::Reset);
+            } else {
+                assert_eq!(bench.receive_to_end(client), b"hi");
+            }
+            bench.wait(ms(300));
+            assert_eq!(
+                bench.all("closed")[ends_before..],
+                *end.as_slice(),
+                "{trigger} {action}"
+            );
+        }
+    }
+    bench.answer("round?", "none");
+}
+
+fn writes_then_closes(bench: &mut Bench) {
+    let server = bench.accept(PEER);
+    assert_eq!(bench.receive_to_end(server), b"one two three four");
+    assert_eq!(bench.expect("closed"), "Ok(())");
+}
+
+fn writes_before_it_is_connected(bench: &mut Bench) {
+    let server = bench.accept(PEER);
+    assert_eq!(bench.receive_to_end(server), b"early");
+}
+
+fn sends_any_size(bench: &mut Bench) {
+    let server = bench.accept(PEER);
+    assert!(bench.receive_to_end(server) == stream(0, 0, 10_000 + 65_536));
+    assert_eq!(bench.expect("closed"), "Ok(())");
+}
+
+fn connects_to_a_closed_port(bench: &mut Bench) {
+    bench.lan().gateway().tcp_unlisten(PEER);
+    bench.expect("refused 100 times");
+}
+
+fn drops_while_connecting(bench: &mut Bench) {
+    assert_eq!(bench.expect("closed"), "Err(Aborted)");
+    assert_eq!(bench.expect("closed"), "Err(TimedOut)");
+}
+
+fn closes_while_the_task_queue_is_full(bench: &mut Bench) {
+    bench.listen(PEER);
+    for _ in 0..4 {
+        let server = bench.accept(PEER);
+        assert_eq!(bench.receive_to_end(server), b"queued");
+    }
+    assert_eq!(bench.all("returned").len(), 2);
+}
+
+fn holds_the_peer_back(bench: &mut Bench) {
+    bench.expect("listening");
+    let client = bench.connect(7);
+    bench.tcp(client).send(&stream(0, 0, 100_000));
+    bench.tcp(client).close();
+    assert_eq!(bench.expect("unread"), "2920 of 2920");
+    assert_eq!(bench.tcp(client).acknowledged(), 2920);
+    assert_eq!(bench.expect("read"), "100000, Ok(())");
+}
+
+fn answers_after_the_peer_has_finished(bench: &mut Bench) {
+    bench.expect("listening");
+    let client = bench.connect(7);
+    bench.tcp(client).send(b"request");
+    bench.tcp(client).close();
+    assert!(bench.receive_to_end(client) == stream(0, 0, 20_000));
+    assert_eq!(bench.expect("closed"), "Ok(())");
+}
+
+fn stays_half_open(bench: &mut Bench) {
+    let server = bench.accept(PEER);
+    bench.tcp(server).close();
+    assert_eq!(bench.receive_to_end(server), b"late");
+}
+
+/// Five clients that all send first and read later, over a lossy link.
+fn echoes(bench: &mut Bench) {
+    const LENGTH: usize = 90_000;
+    bench.expect("listening");
+    bench.lan().set_latency(ms(2));
+    bench.lan().set_loss(0.01);
+    let clients = [0, 1, 2, 3, 4].map(|id| (id, bench.connect(7)));
+    for (id, client) in clients {
+        bench.tcp(client).set_reading(false);
+        bench.tcp(client).send(&stream(id, 0, LENGTH));
+        bench.tcp(client).close();
+    }
+    bench.wait(secs(10));
+    for (_, client) in clients {
+        bench.tcp(client).set_reading(true);
+    }
+    for (id, client) in clients {
+        assert!(bench.receive_to_end(client) == stream(id, 0, LENGTH));
+    }
+    bench.wait(secs(1));
+    assert_eq!(bench.all("closed"), ["Ok(())"; 5]);
+}
+
+fn limits_connections(bench: &mut Bench) {
+    bench.expect("listening");
+    let admitted = [(); 2].map(|()| bench.connect(7));
+    for client in admitted {
+        bench.expect_echo(client, b"in");
+    }
+    let third = bench.connect(7);
+    assert_eq!(bench.end_of(third), TcpState::Reset);
+    bench.expect("limited");
+    for client in [admitted[0], admitted[1], bench.accept(PEER)] {
+        bench.receive_to_end(client);
+    }
+}
+
+fn times_out_when_idle(bench: &mut Bench) {
+    bench.expect("listening");
+    let [timed, untimed] = [(); 2].map(|()| {
+        let client = bench.connect(7);
+        bench.expect_echo(client, b"open");
+        client
+    });
+    for _ in 0..3 {
+        bench.wait(secs(2));
+        bench.expect_echo(timed, b"busy");
+    }
+    let quiet_since = bench.now();
+    assert_eq!(bench.expect("closed"), "Err(TimedOut)");
+    assert!((secs(3)..ms(4100)).contains(&(bench.now() - quiet_since)));
+    bench.receive_to_end(timed);
+    // Well past the SDK's own 10 s.
+    bench.wait(secs(20));
+    bench.expect_echo(untimed, b"still here");
+    bench.receive_to_end(untimed);
+}
+
+fn keep_alive_finds_a_lost_peer(bench: &mut Bench) {
+    bench.accept(PEER);
+    bench.wait(secs(30));
+    assert!(bench.all("closed").is_empty());
+    bench.lan().set_blackhole(true);
+    bench.patience = secs(12);
+    assert_eq!(bench.expect("closed"), "Err(Aborted)");
+}
+
+fn gives_up_on_a_stalled_close(bench: &mut Bench) {
+    let server = bench.accept(PEER);
+    bench.tcp(server).set_reading(false);
+    bench.expect("closing");
+    assert_eq!(bench.expect("closed"), "Err(TimedOut)");
+}
+
+/// Each client gets its own bytes or a visible end, never a stream with a hole in it.
+fn survives_a_full_heap(bench: &mut Bench) {
+    bench.expect("listening");
+    let early = bench.connect(7);
+    bench.expect("full");
+    let clients = [early, bench.connect(7), bench.connect(7)];
+    let bytes = stream(0, 0, 20_000);
+    for client in clients {
+        bench.tcp(client).send(&bytes);
+        bench.tcp(client).close();
+    }
+    bench.expect("released");
+    let later = bench.connect(7);
+    bench.expect_echo(later, &bytes);
+    for client in clients {
+        let (state, echo) = (bench.end_of(client), bench.tcp(client).recv());
+        assert!(bytes.starts_with(&echo));
+        assert!(
+            state != TcpState::Closed || echo == bytes,
+            "a clean end after {} bytes",
+            echo.len()
+        );
+    }
+    bench.receive_to_end(later);
+}
+
+fn switches_the_radio_off_in_a_callback(bench: &mut Bench) {
+    bench.listen(PEER);
+    let server = bench.accept(PEER);
+    bench.tcp(server).send(&[0; 2000]);
+    assert!(bench.expect("closed").starts_with("Err("));
+    bench.wait(secs(5));
+    assert_eq!(bench.all("closed").len(), 1);
+}
+
+fn access_point_vanishes(bench: &mut Bench) {
+    bench.expect("listening");
+    let before = bench.connect(7);
+    bench.expect_echo(before, b"before");
+    bench.lan().access_point(0).set_present(false);
+    assert_eq!(bench.expect("closed"), "Err(Aborted)");
+    bench.lan().access_point(0).set_present(true);
+    bench.wait(secs(15));
+    let after = bench.connect(7);
+    bench.expect_echo(after, b"after");
+}

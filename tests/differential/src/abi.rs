@@ -118,21 +118,41 @@ pub fn run(report: &mut Report) {
     }
     case(report, "narrow results from C", |random| {
         for x in [(); 20].map(|()| random.word()) {
-            let results = [c_narrow_i8(x).into(), c_narrow_i16(x).into(), c_narrow_u8(x).into()];
-            results.into_iter().for_each(|wide: i32| (wide as u32).see());
+            let results = [
+                c_narrow_i8(x).into(),
+                c_narrow_i16(x).into(),
+                c_narrow_u8(x).into(),
+            ];
+            results
+                .into_iter()
+                .for_each(|wide: i32| (wide as u32).see());
         }
     });
     case(report, "narrow arguments to C", |random| {
         for x in [(); 20].map(|()| random.word()) {
             let y = x >> 9;
-            (c_widen(x as _, y as _, x as _, y as _, y % 2 == 0, y as _, x as _, x as _) as u32).see();
+            (c_widen(
+                x as _,
+                y as _,
+                x as _,
+                y as _,
+                y % 2 == 0,
+                y as _,
+                x as _,
+                x as _,
+            ) as u32)
+                .see();
         }
     });
     case(report, "narrow callbacks", |random| {
         (0..20).for_each(|_| c_call_narrow(narrow, narrow, random.word()).see());
     });
     case(report, "variadic calls", |random| {
-        let (i, l, d) = (random.word(), random.bits(64) as u64, f64::from(random.word()) / 7.0);
+        let (i, l, d) = (
+            random.word(),
+            random.bits(64) as u64,
+            f64::from(random.word()) / 7.0,
+        );
         // SAFETY: each string lists the arguments that follow it.
         unsafe {
             c_variadic(c"".as_ptr());

@@ -41,7 +41,11 @@ pub fn run(report: &mut Report) {
     report.digest("Arc", &mut |digest| {
         let first = Arc::new(AtomicBool::new(false));
         let (second, weak) = black_box((first.clone(), Arc::downgrade(&first)));
-        digest.add((second.fetch_not(SeqCst), first.load(SeqCst), weak.strong_count()));
+        digest.add((
+            second.fetch_not(SeqCst),
+            first.load(SeqCst),
+            weak.strong_count(),
+        ));
         drop((first, second));
         digest.add(weak.upgrade().is_none());
     });

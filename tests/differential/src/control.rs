@@ -77,7 +77,8 @@ async fn accumulate(random: &mut Random) -> u64 {
             pause().await;
         }
     }
-    kept.iter().fold(0, |sum, &x| sum.rotate_left(5) ^ u64::from(x))
+    kept.iter()
+        .fold(0, |sum, &x| sum.rotate_left(5) ^ u64::from(x))
 }
 
 pub fn run(report: &mut Report) {

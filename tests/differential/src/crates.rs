@@ -18,7 +18,8 @@ const COMPRESSED: &[u8] = b"\
     \x7e\x06\x3f\x81\x9f\xc0\x4f\xe0\x27\xf0\x13\xf8\x09\xfc\x04\x7e\x02\x3f\x81\x9f\xc0\x0f\
     \xf8\x40\x0f\xf0\xc0\x0e\xe8\xe8\xb9\x30\x1c\x70\xf9\xcf\x1f\x1f\x7e\xa9\xe4";
 
-const JSON: &str = r#"{"a": [1, -2, 3.25e-3, 18446744073709551615], "é\n": {"b": null, "c": true}}"#;
+const JSON: &str =
+    r#"{"a": [1, -2, 3.25e-3, 18446744073709551615], "é\n": {"b": null, "c": true}}"#;
 
 const REQUEST: &[u8] = b"POST /a/b?c=d HTTP/1.1\r\nHost: example\r\nContent-Length: 12\r\n\r\nbody";
 
@@ -40,7 +41,10 @@ pub fn run(report: &mut Report) {
         let mut request = httparse::Request::new(&mut headers);
         digest.add(request.parse(black_box(REQUEST)).unwrap().unwrap());
         digest.add((request.method, request.path, request.version));
-        request.headers.iter().for_each(|header| digest.add((header.name, header.value)));
+        request
+            .headers
+            .iter()
+            .for_each(|header| digest.add((header.name, header.value)));
     });
     report.digest("BTreeMap and sorting", &mut |digest| {
         let mut random = Random::new();

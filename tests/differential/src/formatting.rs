@@ -14,7 +14,11 @@ pub fn run(report: &mut Report) {
     let (third, tiny) = black_box((1.0f64 / 3.0, 1.5e-40f32));
     let floats = format_args!("{third} {third:.20} {third:10.2e} {tiny:?} {}", f64::NAN);
     report.line("format floats", &floats);
-    let nested = (Some("a\n\"b\""), [Err::<u8, _>('x')], Duration::from_micros(1_234_567));
+    let nested = (
+        Some("a\n\"b\""),
+        [Err::<u8, _>('x')],
+        Duration::from_micros(1_234_567),
+    );
     report.line("format debug", &format_args!("{nested:?} [{:^7}]", "né"));
     let address = black_box("fe80::1:0:0:2").parse::<Ipv6Addr>();
     report.line("format address", &format_args!("{address:?}"));

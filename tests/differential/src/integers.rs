@@ -78,7 +78,11 @@ pub fn run(report: &mut Report) {
             let a = random.bits(128);
             digest.add((a.isqrt(), (a as u64).isqrt(), (a as u32).isqrt()));
             digest.add((a.checked_ilog10(), (a as u32).checked_ilog2()));
-            digest.add(((a as i64).unsigned_abs(), (a as i32).wrapping_abs(), (a as i16).signum()));
+            digest.add((
+                (a as i64).unsigned_abs(),
+                (a as i32).wrapping_abs(),
+                (a as i16).signum(),
+            ));
         }
     });
 }

@@ -120,8 +120,12 @@ fn reachable(
     }
     let mut opt = shop.llvm("opt");
     // Constants live in RAM, and without LTO each crate has its own copy of many.
-    opt.args(["-S", "-disable-verify", "-passes=internalize,globaldce,constmerge"])
-        .arg(format!("-internalize-public-api-list={}", roots.join(",")));
+    opt.args([
+        "-S",
+        "-disable-verify",
+        "-passes=internalize,globaldce,constmerge",
+    ])
+    .arg(format!("-internalize-public-api-list={}", roots.join(",")));
     shop.run(opt.arg(module))
 }
 

@@ -17,6 +17,7 @@ use std::{env, fs};
 
 use anyhow::{Context, Result, bail};
 
+use crate::repair::panic_text;
 use args::Args;
 use inputs::Inputs;
 use script::Rom;
@@ -49,7 +50,7 @@ fn link(args: &Args) -> Result<()> {
     let rom = Rom::read(&settings.plan.sdk)?;
     let inputs = Inputs::sort(args, &settings.plan.sdk)?;
 
-    let program = bitcode::join_program(&shop, &inputs)?;
+    let program = panic_text::move_to_flash(&bitcode::join_program(&shop, &inputs)?);
     let mut objects = vec![codegen::compile(&shop, "program", &program)?];
     objects.extend(inputs.objects.iter().cloned());
     let own_symbols = inputs::symbols(objects.iter().chain(&inputs.own_archives))?;

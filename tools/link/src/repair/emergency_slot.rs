@@ -56,7 +56,9 @@ fn is_small<'a>(body: impl Iterator<Item = &'a str>) -> bool {
         length += 1;
         if let Some((_, kind)) = line.split_once(" = alloca ") {
             // rustc declares locals as arrays of bytes; the optimiser's own are scalars.
-            let count = kind.split_once('[').and_then(|(_, array)| array.split(' ').next());
+            let count = kind
+                .split_once('[')
+                .and_then(|(_, array)| array.split(' ').next());
             locals += count.and_then(|count| count.parse().ok()).unwrap_or(8);
         }
     }
@@ -85,17 +87,33 @@ start:
     #[test]
     fn a_function_with_large_locals_is_padded_at_its_start() {
         let padded = "start:\n  call void asm sideeffect \".space 131072\", \"\"()\n";
-        assert_eq!(reserve(MODULE, Reserve::WhereLikely), MODULE.replace("start:\n", padded));
+        assert_eq!(
+            reserve(MODULE, Reserve::WhereLikely),
+            MODULE.replace("start:\n", padded)
+        );
     }
 
     #[test]
     fn a_long_function_is_padded_as_it_may_spill_much() {
-        let module = format!("define void @f() {{\n{}}}\n", "  fence seq_cst\n".repeat(200));
-        assert_eq!(reserve(&module, Reserve::WhereLikely).matches(PADDING).count(), 1);
+        let module = format!(
+            "define void @f() {{\n{}}}\n",
+            "  fence seq_cst\n".repeat(200)
+        );
+        assert_eq!(
+            reserve(&module, Reserve::WhereLikely)
+                .matches(PADDING)
+                .count(),
+            1
+        );
     }
 
     #[test]
     fn the_last_resort_pads_every_function() {
-        assert_eq!(reserve(MODULE, Reserve::Everywhere).matches(PADDING).count(), 2);
+        assert_eq!(
+            reserve(MODULE, Reserve::Everywhere)
+                .matches(PADDING)
+                .count(),
+            2
+        );
     }
 }

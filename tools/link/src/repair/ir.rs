@@ -72,7 +72,14 @@ impl<'a> Signature<'a> {
             Some(result) => split_name(result).1.strip_prefix(" = ")?,
             None => line.trim_start(),
         };
-        let starts = ["define ", "declare ", "call ", "tail call ", "musttail call ", "notail call "];
+        let starts = [
+            "define ",
+            "declare ",
+            "call ",
+            "tail call ",
+            "musttail call ",
+            "notail call ",
+        ];
         if !starts.iter().any(|start| instruction.starts_with(start)) {
             return None;
         }
@@ -84,7 +91,10 @@ impl<'a> Signature<'a> {
         });
         let fixed_address = || {
             let at = instruction.find("inttoptr (")?;
-            Some((from + at, split_list(&instruction[at + "inttoptr ".len()..]).1))
+            Some((
+                from + at,
+                split_list(&instruction[at + "inttoptr ".len()..]).1,
+            ))
         };
         let (at, after) = match fixed_address() {
             Some((at, after)) if after.starts_with('(') => (at, after),
@@ -112,7 +122,12 @@ pub fn map_signatures(
         match code.then(|| Signature::parse(line)).flatten() {
             Some(mut signature) => {
                 change(&mut signature);
-                let Signature { head, name, list, tail } = signature;
+                let Signature {
+                    head,
+                    name,
+                    list,
+                    tail,
+                } = signature;
                 changed += &format!("{head}{name}({}){tail}\n", list.join(", "));
             }
             None => push_line(&mut changed, line),

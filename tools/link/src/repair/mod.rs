@@ -7,6 +7,7 @@ mod directives;
 pub mod emergency_slot;
 mod ir;
 mod narrow_integers;
+pub mod panic_text;
 
 mod split_structs;
 mod wide_builtins;

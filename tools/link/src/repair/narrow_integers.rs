@@ -12,7 +12,10 @@ pub fn extend_like_gcc(module: &str) -> String {
 
 fn repair(signature: &mut Signature) {
     let narrow = |word: &str| word == "i8" || word == "i16";
-    let untrusted = |text: &str| text.replacen(" signext ", " ", 1).replacen(" zeroext ", " ", 1);
+    let untrusted = |text: &str| {
+        text.replacen(" signext ", " ", 1)
+            .replacen(" zeroext ", " ", 1)
+    };
     let defines = signature.head.starts_with("define ");
     if signature.head.split(' ').any(narrow) {
         // A call to a variadic function spells out its type, after the result's.
@@ -43,7 +46,10 @@ mod tests {
 
     #[test]
     fn a_result_from_c_is_not_trusted_but_arguments_to_c_stay_extended() {
-        repairs("declare noundef signext i8 @f(i8 signext)", "declare noundef i8 @f(i8 signext)");
+        repairs(
+            "declare noundef signext i8 @f(i8 signext)",
+            "declare noundef i8 @f(i8 signext)",
+        );
         repairs(
             "  %r = tail call zeroext i16 %f(i16 signext %x) #1",
             "  %r = tail call i16 %f(i16 signext %x) #1",

@@ -1,7 +1,7 @@
 //! Builds each firmware once, when a test first needs it.
 
+use std::env;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 use std::sync::{LazyLock, OnceLock};
 
 use cargo_nonos::{ChipTools, Firmware, Request};
@@ -12,22 +12,6 @@ const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 pub fn chip_tools() -> Option<&'static ChipTools> {
     static TOOLS: LazyLock<Option<ChipTools>> = LazyLock::new(|| ChipTools::find().ok());
     TOOLS.as_ref()
-}
-
-/// The `cargo-nonos` executable, up to date.
-pub fn driver() -> &'static Path {
-    static DRIVER: LazyLock<PathBuf> = LazyLock::new(|| {
-        let mut cargo = Command::new(env!("CARGO"));
-        let built = cargo
-            .args(["build", "--quiet", "--package", "cargo-nonos"])
-            .current_dir(ROOT)
-            .status();
-        assert!(built.unwrap().success(), "cargo-nonos does not build");
-        Path::new(env!("CARGO_TARGET_TMPDIR"))
-            .with_file_name("debug")
-            .join("cargo-nonos")
-    });
-    &DRIVER
 }
 
 pub struct Image {
@@ -66,11 +50,12 @@ impl Image {
         self
     }
 
+    /// The test program is its own link driver, so its `main` goes through [`super::run`].
     pub fn for_chip(&self) -> &Firmware {
         let build = || {
             chip_tools()
                 .expect("no SDK or cross tools")
-                .build(&self.request, driver())
+                .build(&self.request, &env::current_exe()?)
         };
         self.chip
             .get_or_init(|| build().map_err(|error| format!("{error:#}")))

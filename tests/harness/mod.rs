@@ -9,11 +9,20 @@ mod suite;
 
 pub use backend::{Backend, Target};
 pub use bench::Bench;
-pub use images::{Image, chip_tools, driver};
+pub use images::{Image, chip_tools};
 pub use network::{stream, stream_byte};
 pub use suite::Suite;
 
+use std::process::ExitCode;
 use std::time::Duration;
+
+use libtest_mimic::{Arguments, Trial};
+
+/// A test program's `main`.
+pub fn run(trials: impl FnOnce() -> Vec<Trial>) -> ExitCode {
+    esp8266_nonos_link::run_if_invoked_as_linker()
+        .unwrap_or_else(|| libtest_mimic::run(&Arguments::from_args(), trials()).exit_code())
+}
 
 pub const fn ms(milliseconds: u64) -> Duration {
     Duration::from_millis(milliseconds)

@@ -11,7 +11,9 @@ mod tcp;
 mod timers;
 mod wifi;
 
-use libtest_mimic::{Arguments, Trial};
+use std::process::ExitCode;
+
+use libtest_mimic::Trial;
 
 const AREAS: &[fn() -> Vec<Trial>] = &[
     // One a line, in alphabetical order.
@@ -24,7 +26,6 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     wifi::trials,
 ];
 
-fn main() {
-    let trials = AREAS.iter().flat_map(|trials| trials()).collect();
-    libtest_mimic::run(&Arguments::from_args(), trials).exit();
+fn main() -> ExitCode {
+    harness::run(|| AREAS.iter().flat_map(|trials| trials()).collect())
 }

@@ -102,7 +102,7 @@ fn scans_with_filters(Sdk { wifi, .. }: Sdk) {
             wifi,
             all.with_channel(11).unwrap().with_passive(true),
             move |wifi| {
-                scan(wifi, all.with_hidden(true), |_| ());
+                scan(wifi, all.with_hidden(true).with_passive(true), |_| ());
             },
         );
     });

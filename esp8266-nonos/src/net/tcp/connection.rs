@@ -181,7 +181,7 @@ impl Connection {
 
     /// Whether the connection has opened, and is not yet closing.
     pub fn is_open(&self) -> bool {
-        self.machine.socket.was_established() && self.machine.is_writable()
+        self.machine.is_open()
     }
 
     /// How the connection ended, if it has.

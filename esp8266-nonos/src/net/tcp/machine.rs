@@ -191,7 +191,7 @@ impl Machine {
             self.time_out();
         }
         // With nothing in flight, no acknowledgement will come to wake the writer.
-        if self.sends_in_flight.get() == 0 && self.writer_waits.take() && self.is_writable() {
+        if self.sends_in_flight.get() == 0 && self.is_open() && self.writer_waits.take() {
             self.raise(SENT);
         }
     }
@@ -242,6 +242,10 @@ impl Machine {
 
     pub fn is_writable(&self) -> bool {
         self.wish.get() == Wish::StayOpen
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.socket.was_established() && self.is_writable()
     }
 
     pub fn send_room(&self) -> usize {

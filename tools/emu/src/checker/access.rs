@@ -41,6 +41,9 @@ impl Emulator {
         if !is_stale && first_watched.is_none() || self.cpu.calls.is_inside(AFTER_ALLOCATOR) {
             return Ok(());
         }
+        if access == Access::Read && length == 1 && self.is_reading_saved_station() {
+            return Ok(());
+        }
         let bad_address = first_watched.filter(|_| !is_stale).unwrap_or(address);
         let (misuse, block) = self.classify(bad_address, tag);
 
@@ -72,6 +75,14 @@ impl Emulator {
             bytes(length)
         );
         Err(self.report_misuse(self.describe_misuse(what, block)))
+    }
+
+    /// The SDK frees its copy of the saved settings one instruction before it reads their channel.
+    fn is_reading_saved_station(&self) -> bool {
+        const CALL_OFFSET: u32 = 7;
+        let getter = self.checker().saved_station_getter;
+        getter
+            .is_some_and(|getter| self.backtrace().into_iter().nth(1) == Some(getter + CALL_OFFSET))
     }
 
     /// Checks the pointer in a2, which is about to be freed.

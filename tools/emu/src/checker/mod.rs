@@ -24,6 +24,7 @@ pub const UNTAGGED: Tag = 0;
 pub struct Checker {
     heap: Heap,
     stacks: Stacks,
+    saved_station_getter: Option<u32>,
 }
 
 impl Checker {
@@ -31,6 +32,7 @@ impl Checker {
         Self {
             heap: Heap::new(symbols),
             stacks: Stacks::new(symbols),
+            saved_station_getter: symbols.address_of("wifi_station_get_config_default"),
         }
     }
 

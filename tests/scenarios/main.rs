@@ -6,7 +6,9 @@ mod harness;
 mod chaos;
 mod datagrams;
 mod examples;
+mod misuse;
 mod runtime;
+mod stock_at;
 mod tcp;
 mod timers;
 mod wifi;
@@ -20,7 +22,9 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     chaos::trials,
     datagrams::trials,
     examples::trials,
+    misuse::trials,
     runtime::trials,
+    stock_at::trials,
     tcp::trials,
     timers::trials,
     wifi::trials,

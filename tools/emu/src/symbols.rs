@@ -173,7 +173,9 @@ impl Symbols {
             let name = frame
                 .function
                 .and_then(|function| Some(demangle(&function.raw_name().ok()?)));
-            let name = name.or_else(|| self.nearest_name(address))?;
+            let mut name = name.or_else(|| self.nearest_name(address))?;
+            // A line says more than an offset.
+            name.truncate(name.rfind("+0x").unwrap_or(name.len()));
             lines.push(
                 match frame
                     .location

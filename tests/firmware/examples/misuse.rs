@@ -11,7 +11,7 @@
 extern crate alloc;
 
 use alloc::boxed::Box;
-use core::ffi::{c_char, c_void};
+use core::ffi::c_void;
 use core::hint::black_box;
 use core::mem::zeroed;
 
@@ -87,7 +87,8 @@ fn underrun(_: Sdk) {
 }
 
 fn overrun_in_rom(_: Sdk) {
-    unsafe { sys::ets_memset(obtain(13).cast(), 0, 16) };
+    // It calls `memset`, which is the ROM's.
+    unsafe { obtain(13).write_bytes(0, black_box(16)) };
 }
 
 fn stack_overflow(_: Sdk) {
@@ -104,7 +105,7 @@ fn stack_overflow(_: Sdk) {
 }
 
 fn abort_in_receive(sdk: Sdk) {
-    unsafe extern "C" fn on_receive(connection: *mut c_void, _: *mut c_char, _: u16) {
+    unsafe extern "C" fn on_receive(connection: *mut c_void, _: *mut u8, _: u16) {
         unsafe { sys::espconn_abort(connection.cast()) };
         black_box(());
     }

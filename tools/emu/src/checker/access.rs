@@ -81,8 +81,7 @@ impl Emulator {
     fn is_reading_saved_station(&self) -> bool {
         const CALL_OFFSET: u32 = 7;
         let getter = self.checker().saved_station_getter;
-        getter
-            .is_some_and(|getter| self.backtrace().into_iter().nth(1) == Some(getter + CALL_OFFSET))
+        getter.is_some_and(|getter| self.backtrace().nth(1) == Some(getter + CALL_OFFSET))
     }
 
     /// Checks the pointer in a2, which is about to be freed.

@@ -69,7 +69,7 @@ fn build_for_chip() -> Result<()> {
     )?;
 
     cc::Build::new()
-        .file("asm/runtime.S")
+        .files(["asm/runtime.S", "asm/stack.S"])
         .try_compile("nonos_runtime")?;
     link_archives(&sdk);
 

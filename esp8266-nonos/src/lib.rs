@@ -36,7 +36,7 @@ pub mod wifi;
 /// Masks interrupts around a closure. Sections nest, and hold through the SDK's own locking.
 #[doc(alias("ets_intr_lock", "ets_intr_unlock", "ETS_INTR_LOCK"))]
 pub use critical_section;
-pub use esp8266_nonos_macros::main;
+pub use esp8266_nonos_macros::{main, tests};
 /// The raw API.
 pub use esp8266_nonos_sys as sys;
 /// Atomics of every width, with compare-and-swap.
@@ -69,5 +69,7 @@ impl Sdk {
 
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::runtime::stack::Stack;
     pub use crate::runtime::start::start;
+    pub use crate::runtime::testing::{Verdict, choose_test};
 }

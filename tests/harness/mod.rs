@@ -13,15 +13,31 @@ pub use images::{Image, chip_tools};
 pub use network::{stream, stream_byte};
 pub use suite::Suite;
 
-use std::process::ExitCode;
+use std::env;
+use std::process::{Command, ExitCode};
 use std::time::Duration;
 
 use libtest_mimic::{Arguments, Trial};
 
+/// Set when this program is to act as `cargo-nonos`, which spares building that a second time.
+const AS_TOOL: &str = "NONOS_TEST_IS_THE_TOOL";
+
 /// A test program's `main`.
 pub fn run(trials: impl FnOnce() -> Vec<Trial>) -> ExitCode {
+    if env::var_os(AS_TOOL).is_some() {
+        return cargo_nonos::main();
+    }
     esp8266_nonos_link::run_if_invoked_as_linker()
         .unwrap_or_else(|| libtest_mimic::run(&Arguments::from_args(), trials()).exit_code())
+}
+
+/// `cargo nonos`, in the checkout.
+pub fn cargo_nonos() -> Command {
+    let mut command = Command::new(env::current_exe().unwrap());
+    command
+        .env(AS_TOOL, "1")
+        .current_dir(env!("CARGO_MANIFEST_DIR"));
+    command
 }
 
 pub const fn ms(milliseconds: u64) -> Duration {

@@ -8,9 +8,11 @@ mod datagrams;
 mod examples;
 mod misuse;
 mod runtime;
+mod stack;
 mod stock_at;
 mod tcp;
 mod timers;
+mod tooling;
 mod wifi;
 
 use std::process::ExitCode;
@@ -25,8 +27,10 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     misuse::trials,
     runtime::trials,
     stock_at::trials,
+    stack::trials,
     tcp::trials,
     timers::trials,
+    tooling::trials,
     wifi::trials,
 ];
 

@@ -79,7 +79,7 @@ pub fn trials() -> Vec<Trial> {
     scripted!(suite;
         boots_with_the_radio_off, scan_is_interrupted, leaves_and_joins_another, takes_a_static_address,
         introduces_itself, changes_settings, saves_settings, saves_several_networks, shows_its_status,
-        handler_replaces_itself,
+        handler_replaces_itself, opens_an_access_point_while_asleep,
     )
     .trials()
 }
@@ -262,4 +262,18 @@ fn handler_replaces_itself(bench: &mut Bench) {
         (bench.all("first").len(), bench.all("second").len()),
         (1, 1)
     );
+}
+
+fn opens_an_access_point_while_asleep(bench: &mut Bench) {
+    bench.lan().set_tap(true);
+    bench.expect("up");
+    let station = bench
+        .lan()
+        .add_station(StationConfig::wpa2("chip", "chip-secret"));
+    bench.until("a client to join", |bench| {
+        bench.lan().station(station).is_connected()
+    });
+    let frames = bench.lan().take_tapped();
+    let mut beacons = frames.iter().filter(|(_, frame)| frame.bytes[0] == 0x80);
+    assert!(beacons.all(|(_, beacon)| beacon.bytes[37..42] == *b"\x04chip"));
 }

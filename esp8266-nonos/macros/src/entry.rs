@@ -11,7 +11,11 @@ use syn::{Error, ItemFn, LitInt, Result};
 /// The UART divides 80 MHz by a 20-bit number, and needs 16 ticks for a bit.
 const BAUD_RATES: RangeInclusive<u32> = 77..=5_000_000;
 
+/// Less would not hold the library, and more would leave the SDK no heap.
+const STACK_SIZES: RangeInclusive<u32> = 2048..=40_960;
+
 struct Options {
+    stack: Option<u32>,
     baud: u32,
     task_priority: u32,
 }
@@ -19,6 +23,7 @@ struct Options {
 impl Options {
     fn parse(tokens: TokenStream) -> Result<Self> {
         let mut options = Self {
+            stack: None,
             baud: 115_200,
             task_priority: 2,
         };
@@ -27,8 +32,12 @@ impl Options {
                 options.baud = number(&option, BAUD_RATES)?;
             } else if option.path.is_ident("task_priority") {
                 options.task_priority = number(&option, 0..=2)?;
+            } else if option.path.is_ident("stack") {
+                options.stack = Some(number(&option, STACK_SIZES)?);
             } else {
-                return Err(option.error("unknown option: expected `baud` or `task_priority`"));
+                return Err(
+                    option.error("unknown option: expected `baud`, `stack` or `task_priority`")
+                );
             }
             Ok(())
         })
@@ -53,6 +62,7 @@ fn number(option: &ParseNestedMeta<'_>, range: RangeInclusive<u32>) -> Result<u3
 
 pub fn expand(options: TokenStream, function: TokenStream) -> Result<TokenStream> {
     let Options {
+        stack,
         baud,
         task_priority,
     } = Options::parse(options)?;
@@ -65,10 +75,20 @@ pub fn expand(options: TokenStream, function: TokenStream) -> Result<TokenStream
     }
     let name = &function.sig.ident;
     let task_priority = task_priority as u8;
+    let stack = stack.map(|size| {
+        let size = size.next_multiple_of(16) as usize;
+        quote! {
+            #[used]
+            #[unsafe(export_name = "__nonos_stack_bottom")]
+            static __NONOS_STACK: ::esp8266_nonos::__private::Stack<#size> = ::esp8266_nonos::__private::Stack::UNUSED;
+        }
+    });
     Ok(quote! {
         #function
 
         const _: () = {
+            #stack
+
             // Outside the `unsafe` block, so that an `unsafe fn` is refused.
             const __NONOS_MAIN: fn(::esp8266_nonos::Sdk) = #name;
 

@@ -1,6 +1,7 @@
 //! The attribute macros of `esp8266-nonos`. Use them through that crate.
 
 mod entry;
+mod tests_module;
 
 use proc_macro::TokenStream;
 
@@ -12,11 +13,24 @@ use proc_macro::TokenStream;
 /// | Option | Default | Meaning |
 /// |---|---|---|
 /// | `baud = N` | 115200 | UART0's speed |
+/// | `stack = N` | the SDK's, of about 6 kB | bytes of stack, taken from the heap along with 1.5 kB more, and checked in every function |
 /// | `task_priority = N` | 2 | which of the user task priorities 0, 1 and 2 the library takes |
 #[proc_macro_attribute]
 #[doc(alias("user_init", "system_init_done_cb"))]
 pub fn main(options: TokenStream, function: TokenStream) -> TokenStream {
     entry::expand(options.into(), function.into())
+        .unwrap_or_else(syn::Error::into_compile_error)
+        .into()
+}
+
+/// Makes a module of `#[test]` functions into firmware for `cargo nonos test`.
+///
+/// A test may be `async`, may take the `Sdk`, and returns `()` or a `Result`. `#[ignore]` and
+/// `#[should_panic]` work as usual, and `#[timeout(SECONDS)]` replaces the limit of 60 s of chip
+/// time. Each test has a boot of its own. The options are those of [`macro@main`].
+#[proc_macro_attribute]
+pub fn tests(options: TokenStream, module: TokenStream) -> TokenStream {
+    tests_module::expand(options.into(), module.into())
         .unwrap_or_else(syn::Error::into_compile_error)
         .into()
 }

@@ -7,7 +7,9 @@ pub mod exit;
 pub mod handler;
 pub mod job;
 pub mod registry;
+pub mod stack;
 pub mod start;
+pub mod testing;
 
 use alloc::boxed::Box;
 use core::alloc::Layout;

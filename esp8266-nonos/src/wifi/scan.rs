@@ -81,7 +81,7 @@ impl ScanConfig {
         })
     }
 
-    /// Also lists networks that hide their names.
+    /// Also lists networks that hide their names. They answer no probe, so a passive scan finds more.
     #[must_use]
     pub fn with_hidden(self, hidden: bool) -> Self {
         Self { hidden, ..self }

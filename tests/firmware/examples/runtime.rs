@@ -25,6 +25,7 @@ fn main(sdk: Sdk) {
         allocations_are_aligned_and_freed, heap_keeps_a_reserve, atomics_of_every_width,
         critical_section_survives_the_sdk, logs_by_level, drives_each_pin, restarts, panics,
         panics_while_panicking, runs_out_of_memory, faults, starves_the_watchdog, exits_with_status,
+        large_frame_overflows, recursion_overflows,
     );
 }
 
@@ -231,4 +232,20 @@ fn starves_the_watchdog(_: Sdk) {
 fn exits_with_status(_: Sdk) {
     after(1, || println!("still running"));
     exit(42);
+}
+
+fn large_frame_overflows(_: Sdk) {
+    black_box(&mut [0_u8; 9000]);
+}
+
+fn recursion_overflows(_: Sdk) {
+    #[inline(never)]
+    fn descend(depth: u32) -> u32 {
+        if depth == u32::MAX {
+            0
+        } else {
+            black_box(descend(depth + 1))
+        }
+    }
+    descend(black_box(0));
 }

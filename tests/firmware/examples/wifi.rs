@@ -25,7 +25,7 @@ fn main(sdk: Sdk) {
         boots_with_the_radio_off, scans, scans_with_filters, scans_again_from_its_callback,
         scan_is_interrupted, joins, leaves_and_joins_another, takes_a_static_address,
         introduces_itself, changes_settings, saves_settings, saves_several_networks,
-        serves_clients, shows_its_status, handler_replaces_itself,
+        serves_clients, shows_its_status, handler_replaces_itself, opens_an_access_point_while_asleep,
     );
 }
 
@@ -346,4 +346,15 @@ fn handler_replaces_itself(Sdk { wifi, .. }: Sdk) {
     });
     wifi.station().join(&network()).unwrap();
     after(15_000, || exit(0));
+}
+
+/// The modem starts to sleep 10 s after a join, and the SDK then puts a change of mode off.
+fn opens_an_access_point_while_asleep(Sdk { wifi, .. }: Sdk) {
+    online(&wifi, |_| ());
+    after(20_050, move || {
+        let config = AccessPointConfig::new("chip", "chip-secret").unwrap();
+        wifi.access_point().start(&config).unwrap();
+        assert_eq!(wifi.mode(), Mode::Both);
+        println!("up");
+    });
 }

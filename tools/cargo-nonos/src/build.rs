@@ -24,6 +24,9 @@ pub struct Request {
     /// This binary
     #[arg(long, value_name = "NAME")]
     pub bin: Option<String>,
+    /// This file of firmware tests
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["bin", "example"])]
+    pub test: Option<String>,
     /// The package that has it
     #[arg(short, long, value_name = "NAME")]
     pub package: Option<String>,

@@ -19,6 +19,7 @@ mod doctor;
 mod elf;
 pub mod esptool;
 mod files;
+mod gdb;
 mod image;
 mod layout;
 mod new;
@@ -26,6 +27,7 @@ mod project;
 mod run;
 pub mod sdk;
 mod size;
+mod test;
 mod ui;
 
 use std::env;

@@ -13,7 +13,7 @@ use crate::{Request, ui};
 /// One example or binary of one package.
 pub struct Program {
     pub name: String,
-    /// `example` or `bin`, as in cargo's flags.
+    /// `example`, `bin` or `test`, as in cargo's flags.
     pub kind: &'static str,
     pub required_features: Vec<String>,
     pub manifest_path: PathBuf,
@@ -41,6 +41,8 @@ struct Package {
 pub struct Target {
     pub name: String,
     pub kind: Vec<String>,
+    #[serde(default)]
+    src_path: PathBuf,
     #[serde(default, rename = "required-features")]
     required_features: Vec<String>,
 }
@@ -129,9 +131,10 @@ impl Scope {
             .current
             .as_ref()
             .and_then(|package| package.default_run.as_ref());
-        let (kind, name) = match &request.example {
-            Some(name) => ("example", Some(name)),
-            None => ("bin", request.bin.as_ref().or(default_run)),
+        let (kind, name) = match (&request.example, &request.test) {
+            (Some(name), _) => ("example", Some(name)),
+            (_, Some(name)) => ("test", Some(name)),
+            _ => ("bin", request.bin.as_ref().or(default_run)),
         };
         let mut found = self.targets(kind, false);
         found.retain(|(_, target)| name.is_none_or(|name| target.name == *name));
@@ -157,6 +160,18 @@ impl Scope {
             (_, Some(name)) => bail!("several packages have `{name}`. Choose one with --package"),
             (_, None) => bail!("which firmware? {}", self.choices()),
         }
+    }
+
+    /// The test targets that are firmware. Cargo does not say which have a harness, but those have a `main`.
+    pub fn firmware_tests(&self) -> Vec<String> {
+        let is_firmware = |target: &Target| {
+            std::fs::read_to_string(&target.src_path).is_ok_and(|text| text.contains("#![no_main]"))
+        };
+        let targets = self.targets("test", false).into_iter();
+        targets
+            .filter(|(_, target)| is_firmware(target))
+            .map(|(_, target)| target.name.clone())
+            .collect()
     }
 
     fn targets(&self, kind: &str, everywhere: bool) -> Vec<(&Package, &Target)> {

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use anyhow::Result;
-use object::{Object, ObjectSymbol};
+use object::{Object, ObjectSection, ObjectSymbol};
 
 use crate::elf::{self, DRAM, Elf, FLASH, IRAM};
 use crate::layout::FlashSize;
@@ -57,4 +57,39 @@ pub fn largest_symbols(elf: &Elf, flash: FlashSize, count: usize) -> String {
         }
     }
     text
+}
+
+/// The `count` Rust functions that take the most stack, not counting what they call.
+pub fn largest_frames(elf: &Elf, count: usize) -> String {
+    // LLVM's list has each function's address, then its frame's size in LEB128.
+    let mut list = elf
+        .section_by_name(".stack_sizes")
+        .and_then(|section| section.data().ok())
+        .unwrap_or_default();
+    let mut frames = Vec::new();
+    while let Some((address, rest)) = list.split_first_chunk() {
+        let length = rest
+            .iter()
+            .position(|byte| byte & 0x80 == 0)
+            .map_or(rest.len(), |last| last + 1);
+        let size = rest[..length]
+            .iter()
+            .rev()
+            .fold(0_u64, |size, byte| size << 7 | u64::from(byte & 0x7F));
+        frames.push((Reverse(size), u32::from_le_bytes(*address)));
+        list = &rest[length..];
+    }
+    frames.sort();
+    let names = elf.symbol_map();
+    let named = frames.iter().filter_map(|(Reverse(size), address)| {
+        let symbol = names.containing((*address).into())?;
+        Some(format!(
+            "{size:>8} {:#}\n",
+            rustc_demangle::demangle(symbol.name())
+        ))
+    });
+    format!(
+        "\nLargest stack frames:\n{}",
+        named.take(count).collect::<String>()
+    )
 }

@@ -9,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 use esp8266_nonos_emu::{Emulator, Options, Symbols};
 use esp8266_nonos_sim::Simulator;
 
+use crate::gdb::Debugged;
 use crate::layout::FlashSize;
 use crate::project::Scope;
 use crate::run::{RunOptions, Session};
@@ -32,7 +33,12 @@ pub fn build(tools: &ChipTools, request: &Request) -> Result<Firmware> {
 }
 
 /// Runs in the emulator, or else, unless that is `required`, in the simulator.
-pub fn run(request: &Request, options: &RunOptions, required: bool) -> Result<ExitCode> {
+pub fn run(
+    request: &Request,
+    options: &RunOptions,
+    required: bool,
+    gdb: Option<u16>,
+) -> Result<ExitCode> {
     let tools = match ChipTools::find() {
         Ok(tools) => tools,
         Err(reason) if required => return Err(reason),
@@ -51,7 +57,10 @@ pub fn run(request: &Request, options: &RunOptions, required: bool) -> Result<Ex
     if !request.quiet {
         ui::status("Running", "in the emulator, on the SDK's real libraries");
     }
-    Session::new(emulator, options)?.run()
+    match gdb {
+        Some(port) => Session::new(Debugged::new(emulator, port)?, options)?.run(),
+        None => Session::new(emulator, options)?.run(),
+    }
 }
 
 pub fn simulate(request: &Request, options: &RunOptions) -> Result<ExitCode> {
@@ -135,7 +144,7 @@ pub fn size(request: &Request, file: Option<&Path>, top: usize) -> Result<()> {
         }
     };
     let elf = elf::parse(&bytes)?;
-    let symbols = size::largest_symbols(&elf, flash, top);
+    let symbols = size::largest_symbols(&elf, flash, top) + &size::largest_frames(&elf, top);
     Ok(ui::result(format_args!(
         "{}\n{}",
         size::summary(&elf, flash)?,

@@ -11,6 +11,7 @@ use clap::{Parser, Subcommand};
 
 use crate::new::{self, Origin};
 use crate::run::RunOptions;
+use crate::test::{self, TestOptions};
 use crate::{ChipTools, Request, doctor, sdk, ui};
 
 /// Builds and runs ESP8266 firmware on Espressif's NONOS SDK
@@ -60,10 +61,20 @@ enum Command {
         /// Use the simulator, which models the SDK and needs only Rust
         #[arg(long)]
         sim: bool,
+        /// Start stopped in the emulator, and wait for GDB on this port of 127.0.0.1
+        #[arg(long, value_name = "PORT", conflicts_with = "sim")]
+        gdb: Option<u16>,
         #[command(flatten)]
         request: Request,
         #[command(flatten)]
         options: RunOptions,
+    },
+    /// Run the package's firmware tests, each on a freshly booted chip
+    Test {
+        #[command(flatten)]
+        options: TestOptions,
+        #[command(flatten)]
+        request: Request,
     },
     /// Run any flash image in the emulator
     Emu {
@@ -146,10 +157,12 @@ fn execute(command: Command) -> Result<ExitCode> {
         } => return commands::simulate(&request, &options),
         Command::Run {
             emu,
+            gdb,
             request,
             options,
             ..
-        } => return commands::run(&request, &options, emu),
+        } => return commands::run(&request, &options, emu || gdb.is_some(), gdb),
+        Command::Test { options, request } => return test::run(&request, options),
         Command::Emu {
             image,
             elf,

@@ -36,6 +36,8 @@ pub fn create(dir: &Path, origin: &Origin) -> Result<()> {
             .replace("@DEPENDENCY@", &origin.dependency());
         fs::write(dir.join("Cargo.toml"), manifest)?;
         fs::write(dir.join("src/main.rs"), include_str!("main.rs.in"))?;
+        fs::create_dir(dir.join("tests"))?;
+        fs::write(dir.join("tests/firmware.rs"), include_str!("tests.rs.in"))?;
         fs::write(dir.join(".gitignore"), "/target\n")?;
         Ok(name)
     };

@@ -25,7 +25,12 @@ fn llc(shop: &Workshop, name: &str, module: &str) -> Result<Result<String, Strin
     let mut llc = shop.llvm("llc");
     // Each function's attributes carry its own wish for small code, so one level serves all.
     llc.args(["-O2", "-mcpu=esp8266", "-relocation-model=static"])
-        .args(["-function-sections", "-data-sections", "-disable-verify"])
+        .args([
+            "-function-sections",
+            "-data-sections",
+            "-stack-size-section",
+            "-disable-verify",
+        ])
         // GNU as does not take the form of `.file` that names a directory.
         .args(["-dwarf-directory=0", "-asm-verbose=0", "-o", "-"]);
     shop.attempt(llc.arg(shop.write(&format!("{name}.ll"), module)?))

@@ -73,6 +73,9 @@ SECTIONS
 
   .bss (NOLOAD) : ALIGN(8)
   {
+    /* Before what the SDK clears: nothing reads a stack before it writes it. */
+    KEEP(*(.bss.__nonos_stack_bottom))
+    __nonos_stack_top = .;
     _bss_start = .;
     *(.bss .bss.* COMMON)
     . = ALIGN(8);
@@ -97,3 +100,6 @@ SECTIONS
 
 ASSERT(_first_vector == _text_start + 0x10 && _last_vector == _text_start + 0x70,
        "the exception vectors are misplaced: do not pass --no-relax")
+
+/* The SDK's calls and interrupts are not checked, and get the last 1,536 bytes. */
+__nonos_stack_limit = (DEFINED(__nonos_stack_bottom) ? __nonos_stack_bottom : 0x3FFFE000) + 1536;

@@ -10,6 +10,7 @@ mod narrow_integers;
 pub mod panic_text;
 
 mod split_structs;
+mod stack_check;
 mod wide_builtins;
 
 pub use wide_builtins::wide_builtins;
@@ -23,5 +24,5 @@ pub fn module(module: &str) -> String {
 
 /// Makes `llc`'s output fit for GNU `as`.
 pub fn assembly(assembly: &str) -> String {
-    directives::for_gnu_as(assembly)
+    stack_check::add_checks(&directives::for_gnu_as(assembly))
 }

@@ -1,0 +1,30 @@
+//! The memory for `#[main(stack = N)]`, and the report of an overflow.
+
+use core::cell::UnsafeCell;
+use core::mem::MaybeUninit;
+
+/// Room below the checked limit for the SDK's calls and interrupts, which are not checked. The link
+/// driver's script has the same figure.
+const MARGIN: usize = 1536;
+
+/// A stack with `N` bytes for checked frames. `N` is a multiple of 16.
+#[repr(C, align(16))]
+pub struct Stack<const N: usize>(UnsafeCell<MaybeUninit<([u8; MARGIN], [u8; N])>>);
+
+// SAFETY: no Rust code can reach the bytes through this type.
+unsafe impl<const N: usize> Sync for Stack<N> {}
+
+impl<const N: usize> Stack<N> {
+    /// The stack before its first use.
+    #[allow(
+        clippy::declare_interior_mutable_const,
+        reason = "it only initialises a static"
+    )]
+    pub const UNUSED: Self = Self(UnsafeCell::new(MaybeUninit::uninit()));
+}
+
+/// The link driver's checks lead here, on a fresh stack, with an address in the function.
+#[unsafe(no_mangle)]
+extern "C" fn nonos_stack_overflow(address: u32) -> ! {
+    panic!("stack overflow at {address:#010x}: raise `#[main(stack = N)]`")
+}

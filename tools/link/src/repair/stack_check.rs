@@ -1,0 +1,102 @@
+//! Makes functions check the stack before they take their frame. The chip has no guard for it.
+//!
+//! Firmware with a stack of its own gets a check in every function that has a frame. Other firmware
+//! pays only where an overflow is likely: for frames over 128 bytes, and in functions that call
+//! themselves.
+
+use super::ir::push_line;
+
+/// What `esp8266-nonos` defines if it can report an overflow, and if the firmware has its own stack.
+const REPORTER: &str = "\nnonos_stack_overflow:";
+const OWN_STACK: &str = "\n__nonos_stack_bottom:";
+
+/// The prologue's last step. Before it a8 holds the new stack pointer, and a9 is free.
+const TAKE_FRAME: &str = "\tor\ta1, a8, a8";
+const SMALL_FRAME: &str = "\taddi\ta8, a1, -";
+const CHECK: &str =
+    "\tmovi\ta9, __nonos_stack_limit\n\tbgeu\ta8, a9, 1f\n\tcall0\tnonos_stack_overflowed\n1:\n";
+
+/// Takes assembly that is fit for GNU `as`.
+pub fn add_checks(assembly: &str) -> String {
+    if !assembly.contains(REPORTER) {
+        return assembly.to_owned();
+    }
+    let everywhere = assembly.contains(OWN_STACK);
+    let mut checked = String::with_capacity(assembly.len());
+    for section in assembly.split_inclusive("\t.section\t") {
+        if !wants_check(section, everywhere) {
+            checked += section;
+            continue;
+        }
+        let (name, code) = section.split_once('\n').unwrap_or_default();
+        push_line(&mut checked, name);
+        push_line(&mut checked, "\t.literal_position");
+        checked += &code.replacen(TAKE_FRAME, &format!("{CHECK}{TAKE_FRAME}"), 1);
+    }
+    checked
+}
+
+fn wants_check(section: &str, everywhere: bool) -> bool {
+    // Code in IRAM may run with the flash switched off, where the report is.
+    let Some(name) = section.trim_start_matches('"').strip_prefix(".text.") else {
+        return false;
+    };
+    let name = name
+        .split(['"', ','])
+        .next()
+        .unwrap_or_default()
+        .trim_start_matches("unlikely.");
+    let Some((prologue, _)) = section.split_once(TAKE_FRAME) else {
+        return false;
+    };
+    let calls_itself = prologue
+        .lines()
+        .any(|line| line.starts_with("\t.literal ") && line.trim_end_matches('"').ends_with(name));
+    everywhere || calls_itself || !prologue.contains(SMALL_FRAME)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SMALL: &str = "\taddi\ta8, a1, -16";
+    const LARGE: &str = "\tmovi\ta8, 2000\n\tsub\ta8, a1, a8";
+
+    fn checks(section: &str, callee: &str, prologue: &str, rest: &str) -> usize {
+        let function = format!(
+            "\t.section\t{section}.f,\"ax\",@progbits\n\t.literal .L0, {callee}\nf:\n{prologue}\n{TAKE_FRAME}\n\
+             \taddi\ta8, a1, 16\n{TAKE_FRAME}\n\tret\n\t.section\t.bss{rest}\n"
+        );
+        let checked = add_checks(&function);
+        assert_eq!(
+            checked
+                .replace(CHECK, "")
+                .replace("\t.literal_position\n", ""),
+            function
+        );
+        assert!(
+            !checked.contains(&format!("16\n{CHECK}{TAKE_FRAME}\n\tret")),
+            "the epilogue is checked"
+        );
+        checked.matches(CHECK).count()
+    }
+
+    #[test]
+    fn large_frames_and_recursion_are_checked() {
+        assert_eq!(checks(".text", "g", SMALL, REPORTER), 0);
+        assert_eq!(checks(".text", "g", LARGE, REPORTER), 1);
+        assert_eq!(checks(".text", "f", SMALL, REPORTER), 1);
+    }
+
+    #[test]
+    fn with_a_stack_of_its_own_every_frame_in_flash_is_checked() {
+        let own = format!("{REPORTER}{OWN_STACK}");
+        assert_eq!(checks(".text", "g", SMALL, &own), 1);
+        assert_eq!(checks(".iram.text", "g", LARGE, &own), 0);
+    }
+
+    #[test]
+    fn nothing_is_checked_with_nobody_to_report_it() {
+        assert_eq!(checks(".text", "f", LARGE, ""), 0);
+    }
+}

@@ -6,6 +6,8 @@ use core::ops::RangeInclusive;
 use super::{AccessPointConfig, Error, Interface, IpConfig, MacAddress, Wifi, check, read};
 use crate::net::{from_sdk, to_sdk};
 use crate::sys;
+use crate::time::Duration;
+use crate::timer::Timer;
 
 const MOST_CLIENTS: usize = 8;
 
@@ -54,15 +56,31 @@ impl AccessPoint<'_> {
         config: &AccessPointConfig,
         setter: unsafe extern "C" fn(*mut sys::softap_config) -> u8,
     ) -> Result<(), Error> {
-        let was_on = self.require().is_ok();
+        let (was_on, mut raw) = (self.require().is_ok(), config.to_sdk());
+        let mut apply = move |wifi: &Wifi| {
+            // SAFETY: both setters copy the struct.
+            let result = check(unsafe { setter(&raw mut raw) });
+            if result.is_err() {
+                // Or it would go on as the open network that the SDK starts with.
+                wifi.switch(Interface::AccessPoint, was_on)?;
+            }
+            result
+        };
         self.0.switch(Interface::AccessPoint, true)?;
-        // SAFETY: both setters copy the struct.
-        let result = check(unsafe { setter(&mut config.to_sdk()) });
-        if result.is_err() {
-            // Or it would go on as the open network that the SDK starts with.
-            self.0.switch(Interface::AccessPoint, was_on)?;
+        if self.require() != Err(Error::ModeChanging) {
+            return apply(self.0);
         }
-        result
+        let wait = Timer::new(move |timer| {
+            let wifi = Wifi::new();
+            match wifi.require(Interface::AccessPoint) {
+                Err(Error::ModeChanging) => timer.start_once(Duration::ZERO),
+                // A refusal now shows as a second change of mode.
+                on => _ = on.and_then(|()| apply(&wifi)),
+            }
+        });
+        wait.start_once(Duration::ZERO);
+        wait.detach();
+        Ok(())
     }
 
     /// Switches the access point off, and leaves the station as it is.

@@ -22,6 +22,7 @@
 mod access_point;
 mod config;
 mod event;
+mod mode;
 mod names;
 mod scan;
 mod station;
@@ -111,18 +112,18 @@ impl Wifi {
     /// Which interfaces are on.
     #[doc(alias = "wifi_get_opmode")]
     pub fn mode(&self) -> Mode {
-        // SAFETY: it only reads a setting.
-        Mode::from_sdk(unsafe { sys::wifi_get_opmode() })
+        mode::wanted()
     }
 
     /// Switches interfaces on and off. Connections on one that goes off are aborted.
+    ///
+    /// While the modem sleeps, the change takes some 10 ms, and [`Event::ModeChanged`] marks its end.
     ///
     /// # Errors
     /// If the SDK refuses.
     #[doc(alias = "wifi_set_opmode_current")]
     pub fn set_mode(&self, mode: Mode) -> Result<(), Error> {
-        // SAFETY: no user code runs inside the network stack, whose interfaces this frees.
-        check(unsafe { sys::wifi_set_opmode_current(mode as u8) })
+        mode::change(mode, sys::wifi_set_opmode_current)
     }
 
     /// The mode in flash. On a blank chip it is [`Mode::AccessPoint`].
@@ -138,8 +139,7 @@ impl Wifi {
     /// If the SDK refuses.
     #[doc(alias = "wifi_set_opmode")]
     pub fn save_mode(&self, mode: Mode) -> Result<(), Error> {
-        // SAFETY: as in `set_mode`.
-        check(unsafe { sys::wifi_set_opmode(mode as u8) })
+        mode::change(mode, sys::wifi_set_opmode)
     }
 
     fn switch(&self, interface: Interface, on: bool) -> Result<(), Error> {
@@ -151,10 +151,10 @@ impl Wifi {
     }
 
     fn require(&self, interface: Interface) -> Result<(), Error> {
-        if self.mode().has(interface) {
-            Ok(())
-        } else {
-            Err(Error::InterfaceOff)
+        match (mode::wanted().has(interface), mode::actual().has(interface)) {
+            (true, true) => Ok(()),
+            (true, false) => Err(Error::ModeChanging),
+            (false, _) => Err(Error::InterfaceOff),
         }
     }
 

@@ -166,6 +166,8 @@ impl IpConfig {
 pub enum Error {
     /// The interface that it needs is off in the present [`Mode`].
     InterfaceOff,
+    /// The interface comes on once the modem has woken. Try again at [`Event::ModeChanged`](super::Event::ModeChanged).
+    ModeChanging,
     /// An argument is outside what the method's documentation allows.
     InvalidArgument,
     /// A scan is under way already.
@@ -188,6 +190,7 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::InterfaceOff => "the interface is off",
+            Self::ModeChanging => "the interface is not on yet",
             Self::InvalidArgument => "invalid argument",
             Self::ScanInProgress => "a scan is under way",
             Self::ScanInterrupted => "the scan was interrupted",

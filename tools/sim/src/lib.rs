@@ -10,6 +10,7 @@
 pub mod api;
 mod link;
 mod machine;
+mod radio;
 mod simulator;
 mod standalone;
 

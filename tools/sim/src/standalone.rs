@@ -2,12 +2,14 @@
 //!
 //! The first boot runs on the process's main thread, where a debugger finds it.
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 use std::{env, process, thread};
 
-use esp8266_nonos_chip::{Chip, Event};
+use esp8266_nonos_chip::Event;
+use esp8266_nonos_lan::{Config, Lan};
+use esp8266_nonos_runner::Runner;
 
 use crate::Simulator;
 
@@ -15,14 +17,17 @@ use crate::Simulator;
 pub fn start() -> io::Result<UnixStream> {
     let (firmware, driver) = UnixStream::pair()?;
     let simulator = Simulator::attach(driver, &env::current_exe()?)?;
-    thread::spawn(move || process::exit(drive(simulator)));
+    let mut runner = Runner::new(simulator, Lan::new(Config::default())?);
+    // Somebody is watching.
+    runner.set_paced(io::stdout().is_terminal());
+    thread::spawn(move || process::exit(drive(runner)));
     Ok(firmware)
 }
 
-fn drive(mut simulator: Simulator) -> i32 {
+fn drive(mut runner: Runner<Simulator>) -> i32 {
     let mut stdout = io::stdout();
     loop {
-        match simulator.run(simulator.now() + Duration::from_secs(1)) {
+        match runner.run(runner.now() + Duration::from_secs(1)) {
             Some(Event::Uart { port: 0, bytes }) => {
                 let written = stdout.write_all(&bytes).and_then(|()| stdout.flush());
                 if written.is_err() {

@@ -60,6 +60,8 @@ pub struct TcpSettings {
     pub ack_delay: Option<Duration>,
     /// How long the peer may owe an answer before the connection ends.
     pub patience: Duration,
+    /// What [`TcpConnection::set_reading`] starts as.
+    pub reading: bool,
 }
 
 impl Default for TcpSettings {
@@ -69,6 +71,7 @@ impl Default for TcpSettings {
             send_buffer: 16_384,
             ack_delay: None,
             patience: Duration::from_secs(600),
+            reading: true,
         }
     }
 }
@@ -163,6 +166,19 @@ impl TcpConnection {
         if std::mem::replace(&mut self.reading, reading) != reading {
             self.touch();
         }
+    }
+
+    /// With reading off, reopens the window by `bytes` that it holds.
+    pub fn reopen_window(&mut self, bytes: usize) {
+        let mut left = bytes.min(self.held);
+        while let Some(Ok(count @ 1..)) = self
+            .socket()
+            .map(|socket| socket.recv(|held| (held.len().min(left), held.len().min(left))))
+        {
+            left -= count;
+            self.held -= count;
+        }
+        self.touch();
     }
 
     /// How much of the window is taken up because reading is off.
@@ -346,7 +362,7 @@ impl Engine {
             held: 0,
             in_flight: 0,
             acknowledged: 0,
-            reading: true,
+            reading: settings.reading,
             closing: false,
             established: false,
             peer_closed: false,

@@ -26,10 +26,6 @@ impl<'a> Define<'a> {
         let (name, tail) = split_name(rest);
         Some(Self { head, name, tail })
     }
-
-    pub fn symbol(&self) -> &'a str {
-        self.name.trim_matches('"')
-    }
 }
 
 /// Splits text that starts with `(` into the items of that list and the rest.
@@ -150,7 +146,7 @@ mod tests {
     fn a_definition_is_split_at_its_name() {
         let define = Define::parse("define internal i32 @\"a<b>(c)\"(i8 %x) #0 {").unwrap();
         assert_eq!(define.head, "internal i32 ");
-        assert_eq!(define.symbol(), "a<b>(c)");
+        assert_eq!(define.name, "\"a<b>(c)\"");
         assert_eq!(define.tail, "(i8 %x) #0 {");
     }
 

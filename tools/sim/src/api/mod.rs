@@ -6,23 +6,25 @@
 
 mod heap;
 mod interrupts;
+mod net;
 mod registers;
 mod start;
 mod system;
 mod task;
 mod timer;
 mod types;
-mod unmodelled;
+mod wifi;
 
 pub use heap::*;
 pub use interrupts::*;
+pub use net::*;
 pub use registers::*;
 pub use start::*;
 pub use system::*;
 pub use task::*;
 pub use timer::*;
 pub use types::*;
-pub use unmodelled::*;
+pub use wifi::*;
 
 /// Declares SDK functions that the model lacks. Each ends the run, and never pretends to succeed.
 macro_rules! not_simulated {
@@ -34,3 +36,17 @@ macro_rules! not_simulated {
     )*};
 }
 use not_simulated;
+
+/// Defines SDK functions whose bodies use their caller's pointers as the SDK would.
+macro_rules! sdk_functions {
+    ($($(#[$doc:meta])* fn $name:ident($($argument:ident: $ty:ty),*) $(-> $result:ty)? $body:block)*) => {$(
+        $(#[$doc])*
+        #[allow(unused_unsafe)]
+        pub unsafe extern "C" fn $name($($argument: $ty),*) $(-> $result)? {
+            let _sdk = $crate::machine::context::enter_sdk();
+            // SAFETY: the caller passes what the SDK's function of this name requires.
+            unsafe { $body }
+        }
+    )*};
+}
+use sdk_functions;

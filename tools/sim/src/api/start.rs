@@ -32,6 +32,7 @@ pub unsafe fn nonos_simulate(user_init: unsafe extern "C" fn()) -> ! {
     // SAFETY: the firmware gave us both functions to be called at these points.
     unsafe {
         call_firmware(|| user_init());
+        crate::radio::start();
         if let Some(init_done) = INIT_DONE.get() {
             call_firmware(|| init_done());
         }

@@ -47,6 +47,14 @@ pub fn allocate_zeroed(size: usize) -> *mut c_void {
     block
 }
 
+/// `value` in a block out of the chip's heap, if there is room.
+pub fn boxed<T: Copy>(value: T) -> Option<*mut T> {
+    let block = ptr::NonNull::new(allocate(std::mem::size_of::<T>()).cast::<T>())?;
+    // SAFETY: the block has room, and is aligned for any C type.
+    unsafe { block.write(value) };
+    Some(block.as_ptr())
+}
+
 /// A block that the chip's heap does not pay for.
 pub fn allocate_for_host(size: usize) -> *mut c_void {
     allocate_charged(size, 0)

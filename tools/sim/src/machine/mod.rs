@@ -22,6 +22,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Default, Serialize, Deserialize)]
 pub struct Retained {
     pub flash: flash::Flash,
+    pub wifi: crate::radio::settings::Settings,
     /// The state of the random number generator.
     pub seed: u64,
     /// What the outside does to each pin.

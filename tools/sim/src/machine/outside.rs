@@ -136,7 +136,7 @@ fn await_turn() {
         match input {
             Input::Uart(bytes) => uart::put_on_wire(bytes),
             Input::Pin { pin, drive } => gpio::drive_from_outside(pin, drive),
-            Input::Frame(_) => {}
+            Input::Frame(frame) => crate::radio::hear(frame),
             Input::PowerCycle => reset(ResetCause::PowerOn),
         }
     }

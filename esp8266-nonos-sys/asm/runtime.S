@@ -70,3 +70,51 @@ function nonos_halt, .text
 1:  waiti CRITICAL_LEVEL
     j 1b
     .size nonos_halt, . - nonos_halt
+
+.macro variable name
+    .section .bss.\name, "aw", @nobits
+    .global \name
+\name:
+    .space 1
+.endm
+
+variable nonos_task_marker
+variable nonos_handler_marker
+variable nonos_in_handler
+
+function nonos_call_handler, .iram.text
+    beqz a2, 1f
+    addi a1, a1, -16
+    s32i a0, a1, 0
+    rsil a3, CRITICAL_LEVEL
+    s32i a3, a1, 4
+    movi a3, nonos_in_handler
+    l8ui a4, a3, 0
+    s32i a4, a1, 8
+    movi a4, 1
+    s8i a4, a3, 0
+    l32i a3, a2, 0
+    callx0 a3
+    movi a3, nonos_in_handler
+    l32i a4, a1, 8
+    s8i a4, a3, 0
+    l32i a3, a1, 4
+    wsr a3, ps
+    rsync
+    l32i a0, a1, 0
+    addi a1, a1, 16
+1:  ret
+    .size nonos_call_handler, . - nonos_call_handler
+
+/* The link step calls this before each panic in code that a handler reaches. A panic would run the
+ * user's formatters, from flash, so a handler takes a fatal exception instead. The SDK's report
+ * then has the caller as its excvaddr. In a task this returns, and the panic goes on. */
+function nonos_panic_in_interrupt_handler, .iram.text
+    movi a2, nonos_in_handler
+    l8ui a2, a2, 0
+    bnez a2, 1f
+    ret
+1:  addi a2, a0, -1
+    wsr a2, excvaddr
+    ill
+    .size nonos_panic_in_interrupt_handler, . - nonos_panic_in_interrupt_handler

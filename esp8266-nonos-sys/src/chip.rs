@@ -27,11 +27,32 @@ unsafe extern "C" {
 
     /// Stops the CPU for good. The hardware watchdog still runs, unless it was switched off.
     pub fn nonos_halt() -> !;
+
+    /// Runs an interrupt handler inside a critical section. `routine` points to the handler's
+    /// address, and is also its argument; null does nothing. The handler must call
+    /// [`nonos_handler_context`], since the link step trusts this call to be harmless.
+    pub fn nonos_call_handler(routine: *mut core::ffi::c_void);
+
+    // The link step looks for reads of these, then removes them.
+    safe static nonos_task_marker: u8;
+    safe static nonos_handler_marker: u8;
 }
 
-/// Marks code that may run only in task context. The simulator panics if another thread calls it.
+/// Marks code that may run only in task context. It costs nothing, and the link step refuses an
+/// interrupt handler that reaches it.
 #[inline(always)]
-pub fn nonos_task_context() {}
+pub fn nonos_task_context() {
+    // SAFETY: it is a byte that nothing writes.
+    unsafe { (&raw const nonos_task_marker).read_volatile() };
+}
+
+/// Marks the calling function as an interrupt handler. The link step moves it to IRAM with all that
+/// it calls, or refuses it.
+#[inline(always)]
+pub fn nonos_handler_context() {
+    // SAFETY: it is a byte that nothing writes.
+    unsafe { (&raw const nonos_handler_marker).read_volatile() };
+}
 
 /// Allocates as `os_malloc` does, but gives null rather than leave under `reserve` bytes free.
 #[inline(never)]

@@ -24,18 +24,28 @@ extern crate alloc;
 
 pub mod console;
 pub mod gpio;
+pub mod hw_timer;
+pub mod i2c;
+pub mod interrupt;
 pub mod logger;
 pub mod net;
+pub mod pwm;
 mod runtime;
+pub mod spi;
 pub mod system;
 pub mod task;
 pub mod time;
 pub mod timer;
+pub mod uart;
 pub mod wifi;
 
 /// Masks interrupts around a closure. Sections nest, and hold through the SDK's own locking.
 #[doc(alias("ets_intr_lock", "ets_intr_unlock", "ETS_INTR_LOCK"))]
 pub use critical_section;
+/// The community's bare-metal drivers. They know nothing of the SDK or of [`Sdk`], so this crate's
+/// guarantees do not cover them.
+#[cfg(feature = "hal")]
+pub use esp8266_hal as hal;
 pub use esp8266_nonos_macros::{main, tests};
 /// The raw API.
 pub use esp8266_nonos_sys as sys;
@@ -49,6 +59,14 @@ pub use runtime::exit::exit;
 pub struct Sdk {
     /// The pins.
     pub pins: gpio::Pins,
+    /// The serial port that the console uses.
+    pub uart0: uart::Uart0,
+    /// The serial port that can only send.
+    pub uart1: uart::Uart1,
+    /// The SPI controller.
+    pub hspi: spi::Hspi,
+    /// The hardware timer, which PWM also needs.
+    pub frc1: hw_timer::Frc1,
     /// The two task priorities that the library leaves free.
     pub tasks: task::Priorities,
     /// The radio.
@@ -61,6 +79,10 @@ impl Sdk {
     unsafe fn new() -> Self {
         Self {
             pins: gpio::Pins::new(),
+            uart0: uart::Uart0(()),
+            uart1: uart::Uart1(()),
+            hspi: spi::Hspi(()),
+            frc1: hw_timer::Frc1(()),
             tasks: task::Priorities::besides(runtime::job::priority()),
             wifi: wifi::Wifi::new(),
         }

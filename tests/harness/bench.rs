@@ -10,6 +10,7 @@ use esp8266_nonos_chip::{Chip, Drive, Event, Fault, Input, ResetCause};
 use esp8266_nonos_emu::{Emulator, Options};
 use esp8266_nonos_lan::{Config, Lan};
 use esp8266_nonos_runner::Runner;
+use esp8266_nonos_runner::devices::{Attached, Device};
 
 use super::{Backend, Image, Target, ms, secs};
 
@@ -79,6 +80,16 @@ impl Bench {
 
     pub fn apply(&mut self, input: Input) {
         self.runner.chip().apply(input);
+    }
+
+    /// Wires a device to the pins.
+    pub fn attach<D: Device + 'static>(&mut self, device: D) -> Attached<D> {
+        self.runner.attach(device)
+    }
+
+    /// Drives a pin that no device does.
+    pub fn drive(&mut self, pin: u8, drive: Drive) {
+        self.apply(Input::Pin { pin, drive });
     }
 
     /// Runs to the next event or to `deadline`, and records the event.

@@ -2,16 +2,25 @@
 
 use std::env;
 use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode};
 use std::sync::{LazyLock, OnceLock};
 
 use cargo_nonos::{ChipTools, Firmware, Request};
 
+/// Makes the test program build this image of `tests/firmware`, and do nothing else.
+const BUILD_ONLY: &str = "NONOS_BUILD_ONLY";
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
 /// `None` where the SDK or a cross tool is missing.
 pub fn chip_tools() -> Option<&'static ChipTools> {
     static TOOLS: LazyLock<Option<ChipTools>> = LazyLock::new(|| ChipTools::find().ok());
     TOOLS.as_ref()
+}
+
+/// The child's side of [`Image::link_error`].
+pub fn build_if_asked() -> Option<ExitCode> {
+    Image::of_tests(&env::var(BUILD_ONLY).ok()?).for_chip();
+    Some(ExitCode::SUCCESS)
 }
 
 pub struct Image {
@@ -61,6 +70,14 @@ impl Image {
             .get_or_init(|| build().map_err(|error| format!("{error:#}")))
             .as_ref()
             .unwrap()
+    }
+
+    /// What a build for the chip prints as it fails. It runs in a child, so that this can be read.
+    pub fn link_error(&self) -> String {
+        let mut child = Command::new(env::current_exe().unwrap());
+        let output = child.env(BUILD_ONLY, &self.name).output().unwrap();
+        assert!(!output.status.success(), "{} was built", self.name);
+        String::from_utf8_lossy(&output.stderr).into_owned()
     }
 
     pub fn for_simulator(&self) -> &Path {

@@ -28,6 +28,7 @@ pub fn run(trials: impl FnOnce() -> Vec<Trial>) -> ExitCode {
         return cargo_nonos::main();
     }
     esp8266_nonos_link::run_if_invoked_as_linker()
+        .or_else(images::build_if_asked)
         .unwrap_or_else(|| libtest_mimic::run(&Arguments::from_args(), trials()).exit_code())
 }
 

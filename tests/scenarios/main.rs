@@ -5,7 +5,9 @@ mod harness;
 
 mod chaos;
 mod datagrams;
+mod drivers;
 mod examples;
+mod handlers;
 mod misuse;
 mod runtime;
 mod stack;
@@ -23,8 +25,10 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     // One a line, in alphabetical order.
     chaos::trials,
     datagrams::trials,
+    drivers::trials,
     examples::trials,
     misuse::trials,
+    handlers::trials,
     runtime::trials,
     stock_at::trials,
     stack::trials,

@@ -1,11 +1,29 @@
 //! The pins. Each comes from [`Sdk::pins`](crate::Sdk::pins), and belongs to one driver at a time.
 
+mod dispatch;
+mod edge;
+mod input;
+mod open_drain;
 mod output;
 mod pad;
 mod pins;
 
+pub use edge::{EdgeInput, Trigger, Wait, Watch};
+pub use input::Input;
+pub use open_drain::OpenDrain;
 pub use output::Output;
-pub use pins::{AnyPin, Gpio, Pins};
+pub use pins::{AnyPin, Gpio, MainPin, Pins};
+
+/// A pin's internal resistor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[doc(alias("PIN_PULLUP_EN", "PIN_PULLUP_DIS"))]
+pub enum Pull {
+    /// None.
+    None,
+    /// A weak one to 3.3 V. GPIO 16 has none, and floats.
+    Up,
+}
 
 /// A pin's level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

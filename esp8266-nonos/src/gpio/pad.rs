@@ -1,6 +1,6 @@
 //! A pin's registers. Holding its [`AnyPin`] is the right to change them.
 
-use super::AnyPin;
+use super::{AnyPin, Pull};
 use crate::sys;
 
 const RTC_PIN: u8 = 16;
@@ -23,7 +23,7 @@ impl AnyPin {
         (sys::PERIPHS_IO_MUX + 4 * word, function)
     }
 
-    pub(super) fn write(&mut self, high: bool) {
+    pub(crate) fn write(&mut self, high: bool) {
         // SAFETY: these change this pin alone.
         unsafe {
             match (self.number(), high) {
@@ -54,6 +54,33 @@ impl AnyPin {
                 (_, false) => sys::GPIO_REG_WRITE(sys::GPIO_ENABLE_W1TC_ADDRESS, self.mask()),
             }
         }
+    }
+
+    pub(super) fn read(&self) -> bool {
+        // SAFETY: reading these has no effect.
+        unsafe {
+            match self.number() {
+                RTC_PIN => sys::READ_PERI_REG(sys::RTC_GPIO_IN_DATA) & 1 != 0,
+                _ => sys::GPIO_REG_READ(sys::GPIO_IN_ADDRESS) & self.mask() != 0,
+            }
+        }
+    }
+
+    pub(crate) fn set_pull(&mut self, pull: Pull) {
+        // SAFETY: these change this pin alone.
+        unsafe {
+            match (self.number(), pull) {
+                (RTC_PIN, _) => {}
+                (_, Pull::Up) => sys::PIN_PULLUP_EN(self.mux().0),
+                (_, Pull::None) => sys::PIN_PULLUP_DIS(self.mux().0),
+            }
+        }
+    }
+
+    /// Connects the pad to a peripheral. Not for pin 16.
+    pub(crate) fn select(&mut self, function: u32) {
+        // SAFETY: it changes this pin alone, which by `AnyPin`'s invariant is not the flash's.
+        unsafe { sys::PIN_FUNC_SELECT(self.mux().0, function) }
     }
 
     /// Connects the pad to the GPIO block.

@@ -16,7 +16,43 @@ impl AnyPin {
     pub fn number(&self) -> u8 {
         self.0
     }
+
+    /// A second right to the pin, for a driver that hands it on or only reads it.
+    pub(super) fn duplicate(&self) -> Self {
+        Self(self.0)
+    }
 }
+
+/// The right to any pin but GPIO 16, which has neither interrupts nor PWM.
+#[derive(Debug)]
+pub struct MainPin(AnyPin);
+
+impl From<MainPin> for AnyPin {
+    fn from(pin: MainPin) -> Self {
+        pin.0
+    }
+}
+
+/// Gives GPIO 16 back as the error.
+impl TryFrom<AnyPin> for MainPin {
+    type Error = AnyPin;
+
+    fn try_from(pin: AnyPin) -> Result<Self, AnyPin> {
+        if pin.0 < 16 { Ok(Self(pin)) } else { Err(pin) }
+    }
+}
+
+macro_rules! main_pins {
+    ($($number:literal)*) => {$(
+        impl From<Gpio<$number>> for MainPin {
+            fn from(pin: Gpio<$number>) -> Self {
+                Self(pin.into())
+            }
+        }
+    )*};
+}
+
+main_pins!(0 1 2 3 4 5 12 13 14 15);
 
 impl<const N: u8> From<Gpio<N>> for AnyPin {
     fn from(_: Gpio<N>) -> Self {

@@ -8,6 +8,7 @@
 mod cargo;
 mod driver;
 mod files;
+mod handlers;
 mod plan;
 mod profile;
 mod repair;

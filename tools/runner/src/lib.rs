@@ -5,13 +5,16 @@
 
 #![forbid(unsafe_code)]
 
+pub mod devices;
 mod pace;
 
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use esp8266_nonos_chip::{Chip, Event, Frame, Input};
 use esp8266_nonos_lan::Lan;
 
+use devices::{Attached, Board, Device};
 use pace::Pace;
 
 /// How far one chip may run ahead of another, and so how late it may hear a frame.
@@ -24,6 +27,7 @@ const NEIGHBOUR_RSSI: i8 = -40;
 pub struct Runner<C> {
     chips: Vec<C>,
     lan: Lan,
+    board: Board,
     /// The latest time that the network was told. Chips are a little apart; it must not go back.
     lan_time: Duration,
     paced: bool,
@@ -36,6 +40,7 @@ impl<C: Chip> Runner<C> {
         Self {
             chips: vec![chip],
             lan,
+            board: Board::default(),
             lan_time: Duration::ZERO,
             paced: false,
             pace: None,
@@ -48,6 +53,14 @@ impl<C: Chip> Runner<C> {
     pub fn add_chip(&mut self, chip: C) -> usize {
         self.chips.push(chip);
         self.chips.len() - 1
+    }
+
+    /// Wires `device` to the first chip's pins, and gives a handle to look at it or change it.
+    pub fn attach<D: Device + 'static>(&mut self, device: D) -> Attached<D> {
+        let device = Arc::new(Mutex::new(device));
+        self.board.devices.push(Attached(device.clone()));
+        self.board.settle(&mut self.chips[0]);
+        Attached(device)
     }
 
     /// The first chip.
@@ -112,7 +125,17 @@ impl<C: Chip> Runner<C> {
             // Time must move even if the network always has more to do.
             until = until.min(due.max(now + Duration::from_micros(1)));
         }
-        match self.chips[index].run(until) {
+        if let (0, Some(due)) = (index, self.board.deadline()) {
+            until = until.min(due.max(now));
+        }
+        let event = self.chips[index].run(until);
+        if index == 0 {
+            if let Some(Event::Pin { pin, drive }) = event {
+                self.board.note(pin, drive);
+            }
+            self.board.settle(&mut self.chips[0]);
+        }
+        match event {
             Some(Event::Frame(frame)) => self.broadcast(index, frame),
             Some(event) => return Some((index, event)),
             None => {}

@@ -3,7 +3,8 @@
 mod feeder;
 mod stdin;
 
-use std::io::{self, ErrorKind, Write};
+use std::fs::File;
+use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -14,6 +15,7 @@ use anyhow::{Context, Result, bail};
 use esp8266_nonos_chip::{Chip, Event, Input, ResetCause};
 use esp8266_nonos_lan::{AccessPointConfig, Config, Forward, Lan};
 use esp8266_nonos_runner::Runner;
+use esp8266_nonos_runner::devices::{Attached, Vcd};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::ui;
@@ -37,6 +39,9 @@ pub struct RunOptions {
     /// Record every radio frame, for Wireshark
     #[arg(long, value_name = "FILE")]
     pcap: Option<PathBuf>,
+    /// Record the pins' levels, for GTKWave or PulseView
+    #[arg(long, value_name = "FILE")]
+    vcd: Option<PathBuf>,
     /// Decides all that is random
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
@@ -54,6 +59,7 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 pub struct Session<C> {
     runner: Runner<C>,
     end: Duration,
+    waveform: Option<Attached<Vcd<BufWriter<File>>>>,
 }
 
 impl<C: Chip> Session<C> {
@@ -81,8 +87,14 @@ impl<C: Chip> Session<C> {
                 format_args!("{protocol} 127.0.0.1:{host_port} to the chip's port {chip_port}"),
             );
         }
+        let mut runner = Runner::new(chip, lan);
+        let waveform = options.vcd.as_ref().map(|path| {
+            let vcd = File::create(path).and_then(|file| Vcd::new(BufWriter::new(file)));
+            vcd.with_context(|| format!("cannot write {}", path.display()))
+        });
         Ok(Self {
-            runner: Runner::new(chip, lan),
+            waveform: waveform.transpose()?.map(|vcd| runner.attach(vcd)),
+            runner,
             end: options.seconds.unwrap_or(Duration::MAX),
         })
     }
@@ -93,6 +105,15 @@ impl<C: Chip> Session<C> {
 
     /// Runs until the firmware exits or crashes, time is up, or nobody reads the output.
     pub fn run(&mut self) -> Result<ExitCode> {
+        let status = self.run_to_end()?;
+        if let Some(waveform) = &self.waveform {
+            let finished = waveform.lock().finish(self.runner.now());
+            finished.context("cannot write the --vcd file")?;
+        }
+        Ok(status)
+    }
+
+    fn run_to_end(&mut self) -> Result<ExitCode> {
         let signal = catch_signals()?;
         let mut stdin = Stdin::open();
         let mut stdout = io::stdout().lock();

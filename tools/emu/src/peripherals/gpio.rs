@@ -3,6 +3,7 @@
 use esp8266_nonos_chip::{Drive, Event};
 
 use super::Registers;
+use super::hspi::Lines;
 use crate::outbox::Outbox;
 
 const OUTPUT: u32 = 0x6000_0300;
@@ -33,6 +34,11 @@ const PULL_UP: u32 = 1 << 7;
 /// The upper half of [`INPUT`]: the strapping pins as they were at reset.
 const BOOTED_FROM_FLASH: u32 = 3 << 16;
 
+const HSPI_FUNCTION: u32 = 2;
+const MISO: usize = 12;
+const MOSI: usize = 13;
+const HSPI_CLOCK: usize = 14;
+
 const PINS: usize = 17;
 const LOW_PINS: u32 = 0xFFFF;
 
@@ -47,6 +53,7 @@ pub struct Gpio {
     outside: [Drive; PINS],
     levels: u32,
     status: u32,
+    hspi: Lines,
 }
 
 impl Gpio {
@@ -82,8 +89,26 @@ impl Gpio {
         ) {
             registers[address] = 0;
         }
+        self.show_hspi(self.hspi, registers, outbox);
+    }
+
+    /// What HSPI reads.
+    pub fn miso(&self, registers: &Registers) -> bool {
+        function_of(MISO, registers) == HSPI_FUNCTION && self.levels >> MISO & 1 != 0
+    }
+
+    /// Brings every pad up to date, with `lines` on those that are HSPI's.
+    pub fn show_hspi(&mut self, lines: Lines, registers: &Registers, outbox: &mut Outbox) {
+        self.hspi = lines;
         for pin in 0..PINS {
-            self.set_inside(pin, drive_of(pin, registers), outbox);
+            let drive = match pin {
+                MOSI | HSPI_CLOCK if function_of(pin, registers) == HSPI_FUNCTION => {
+                    let is_high = if pin == MOSI { lines.data } else { lines.clock };
+                    if is_high { Drive::High } else { Drive::Low }
+                }
+                _ => drive_of(pin, registers),
+            };
+            self.set_inside(pin, drive, outbox);
         }
         self.sense(registers);
     }
@@ -139,6 +164,11 @@ impl Gpio {
     }
 }
 
+fn function_of(pin: usize, registers: &Registers) -> u32 {
+    let mux = registers[MUX + MUX_OFFSETS[pin]];
+    mux >> 4 & 3 | mux >> 6 & 4
+}
+
 fn drive_of(pin: usize, registers: &Registers) -> Drive {
     let Some(offset) = MUX_OFFSETS.get(pin) else {
         return match (registers[PIN16_ENABLE] & 1, registers[PIN16_OUTPUT] & 1) {
@@ -148,7 +178,7 @@ fn drive_of(pin: usize, registers: &Registers) -> Drive {
         };
     };
     let mux = registers[MUX + offset];
-    let function = mux >> 4 & 3 | mux >> 6 & 4;
+    let function = function_of(pin, registers);
     let gpio_function = if matches!(pin, 0 | 2 | 4 | 5) { 0 } else { 3 };
     let is_output = function == gpio_function && registers[ENABLE] >> pin & 1 != 0;
     if is_output && registers[OUTPUT] >> pin & 1 == 0 {

@@ -5,6 +5,7 @@
 
 mod efuse;
 pub mod gpio;
+mod hspi;
 mod radio;
 mod rtc;
 mod spi;
@@ -21,6 +22,7 @@ use crate::memory::Memory;
 use crate::outbox::Outbox;
 use crate::time::Ticks;
 use gpio::Gpio;
+use hspi::Hspi;
 use radio::Radio;
 use rtc::Rtc;
 use timers::{CycleCounter, Frc1, Frc2};
@@ -106,6 +108,7 @@ pub struct Peripherals {
     registers: Registers,
     uarts: [Uart; 2],
     gpio: Gpio,
+    hspi: Hspi,
     frc1: Frc1,
     frc2: Frc2,
     watchdog: Watchdog,
@@ -131,6 +134,7 @@ impl Peripherals {
             registers: Registers::new(),
             uarts: [Uart::new(0), Uart::new(1)],
             gpio: Gpio::default(),
+            hspi: Hspi::default(),
             frc1: Frc1::default(),
             frc2: Frc2::default(),
             watchdog: Watchdog::default(),
@@ -155,6 +159,7 @@ impl Peripherals {
         }
         self.gpio.release(&mut self.outbox);
         self.cycles = CycleCounter::new(now);
+        self.hspi = Hspi::default();
         self.frc1 = Frc1::default();
         self.frc2 = Frc2::default();
         self.watchdog = Watchdog::default();
@@ -216,7 +221,11 @@ impl Peripherals {
             _ if RADIO.contains(&address) => self.radio.write(address, now, registers),
             0x6000_0000..0x6000_0080 => self.uarts[0].write(address, now, registers, outbox),
             0x6000_0F00..0x6000_0F80 => self.uarts[1].write(address, now, registers, outbox),
-            0x6000_0100..0x6000_0300 => spi::write(address, registers, self.flash_size),
+            0x6000_0100..0x6000_0200 => {
+                self.hspi.write(address, now, registers);
+                self.gpio.show_hspi(self.hspi.lines, registers, outbox);
+            }
+            0x6000_0200..0x6000_0300 => spi::write(address, registers, self.flash_size),
             0x6000_0300..0x6000_0400
             | 0x6000_0800..0x6000_0900
             | gpio::PIN16_OUTPUT
@@ -250,6 +259,13 @@ impl Peripherals {
         }
         self.radio
             .advance(now, &mut self.registers, memory, &mut self.outbox);
+        if self
+            .hspi
+            .advance(now, self.gpio.miso(&self.registers), &mut self.registers)
+        {
+            self.gpio
+                .show_hspi(self.hspi.lines, &self.registers, &mut self.outbox);
+        }
         if self.cycles.advance(now) {
             self.latched |= 1 << interrupt::CYCLE_COMPARE;
         }
@@ -296,6 +312,7 @@ impl Peripherals {
             self.uarts[1].due(),
             self.radio.due(),
             self.cycles.due(),
+            self.hspi.due(),
             self.frc1.due(),
             self.frc2.due(),
             self.watchdog.due(),

@@ -1,10 +1,9 @@
-//! The two SPI masters, as far as the SDK's own flash commands need them.
+//! The flash's SPI master, as far as the SDK's own commands need it.
 
 use super::Registers;
 
 const FLASH_COMMAND: u32 = 0x6000_0200;
 const FLASH_DATA: u32 = 0x6000_0240;
-const HSPI_COMMAND: u32 = 0x6000_0100;
 const READ_ID: u32 = 1 << 28;
 const USER_COMMAND: u32 = 1 << 18;
 /// Winbond's W25Q series; the third byte is the size's logarithm.
@@ -17,9 +16,7 @@ pub fn write(address: u32, registers: &mut Registers, flash_size: usize) {
         } else if registers[address] & USER_COMMAND != 0 {
             registers[FLASH_DATA] = 0;
         }
-    }
-    // Every command is over at once.
-    if address == FLASH_COMMAND || address == HSPI_COMMAND {
+        // Every command is over at once.
         registers[address] = 0;
     }
 }

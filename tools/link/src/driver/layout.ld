@@ -45,6 +45,10 @@ SECTIONS
     */libgcc.a:_?sh?di3.o(.literal .text)
 
     *(.iram.literal .iram.literal.* .iram.text .iram.text.*)
+    /* esp8266-hal's #[ram]. Its start-up code comes along, and names these two. */
+    *(.rwtext.literal .rwtext)
+    PROVIDE(_rtc_bss_start = 0);
+    PROVIDE(_rtc_bss_end = 0);
     *(.iram0.literal .iram0.literal.* .iram0.text .iram0.text.*)
     . = ALIGN(4);
     _text_end = .;

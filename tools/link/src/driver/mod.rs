@@ -17,6 +17,7 @@ use std::{env, fs};
 
 use anyhow::{Context, Result, bail};
 
+use crate::handlers;
 use crate::repair::panic_text;
 use args::Args;
 use inputs::Inputs;
@@ -50,8 +51,9 @@ fn link(args: &Args) -> Result<()> {
     let rom = Rom::read(&settings.plan.sdk)?;
     let inputs = Inputs::sort(args, &settings.plan.sdk)?;
 
-    let program = panic_text::move_to_flash(&bitcode::join_program(&shop, &inputs)?);
-    let mut objects = vec![codegen::compile(&shop, "program", &program)?];
+    let (program, handlers) = handlers::place(&bitcode::join_program(&shop, &inputs)?)?;
+    let program = codegen::compile(&shop, "program", &panic_text::move_to_flash(&program))?;
+    let mut objects = vec![program.clone()];
     objects.extend(inputs.objects.iter().cloned());
     let own_symbols = inputs::symbols(objects.iter().chain(&inputs.own_archives))?;
     objects.extend(builtins::compile(&shop, &inputs, &rom, &own_symbols)?);
@@ -84,6 +86,7 @@ fn link(args: &Args) -> Result<()> {
     if let Err(complaint) = shop.attempt(&mut ld)? {
         bail!(diagnose::explain(&complaint, &shop.path("firmware.map")));
     }
+    handlers.check_linked(&program, &args.output)?;
     relink_when_settings_change(&args.output)
 }
 

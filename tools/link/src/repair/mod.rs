@@ -5,7 +5,7 @@
 mod alignment;
 mod directives;
 pub mod emergency_slot;
-mod ir;
+pub mod ir;
 mod narrow_integers;
 pub mod panic_text;
 

@@ -7,6 +7,7 @@
 mod heap;
 mod interrupts;
 mod net;
+mod pwm;
 mod registers;
 mod start;
 mod system;
@@ -18,6 +19,7 @@ mod wifi;
 pub use heap::*;
 pub use interrupts::*;
 pub use net::*;
+pub use pwm::*;
 pub use registers::*;
 pub use start::*;
 pub use system::*;

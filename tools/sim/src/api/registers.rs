@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::*;
 use crate::machine::context::enter_sdk;
-use crate::machine::{gpio, outside, uart};
+use crate::machine::{frc1, gpio, outside, uart};
 
 /// Time must pass in a loop that polls a register.
 const READ_COST: Duration = Duration::from_nanos(100);
@@ -16,6 +16,7 @@ pub unsafe fn READ_PERI_REG(address: u32) -> u32 {
     outside::spend(READ_COST);
     uart::read(address)
         .or_else(|| gpio::read(address))
+        .or_else(|| frc1::read(address))
         .unwrap_or_else(|| outside::not_simulated(&format!("reading register {address:#010x}")))
 }
 
@@ -28,6 +29,7 @@ pub unsafe fn WRITE_PERI_REG(address: u32, value: u32) {
     }
     uart::write(address, value)
         .or_else(|| gpio::write(address, value))
+        .or_else(|| frc1::write(address, value))
         .unwrap_or_else(|| outside::not_simulated(&format!("writing register {address:#010x}")))
 }
 
@@ -48,7 +50,17 @@ pub unsafe extern "C" fn gpio_input_get() -> u32 {
     unsafe { READ_PERI_REG(PERIPHS_GPIO_BASEADDR + GPIO_IN_ADDRESS) }
 }
 
-/// The model's serial line has no speed.
-pub unsafe extern "C" fn uart_div_modify(_port: u8, _divider: u32) {
+pub unsafe extern "C" fn uart_div_modify(port: u8, divider: u32) {
     let _sdk = enter_sdk();
+    uart::write(uart::BASES[usize::from(port & 1)] + uart::DIVIDER, divider);
+}
+
+/// The model's serial line has no pins, so it stays connected.
+pub unsafe extern "C" fn system_uart_swap() {
+    let _sdk = enter_sdk();
+}
+
+not_simulated! {
+    fn gpio_pin_intr_state_set(u32, u32);
+    fn system_uart_de_swap();
 }

@@ -78,8 +78,12 @@ pub unsafe extern "C" fn nonos_halt() -> ! {
     outside::halt()
 }
 
-/// Marks code that may run only in task context. Panics if another thread calls it.
+/// Marks code that may run only in task context. The run ends if a handler or another thread
+/// calls it.
 #[track_caller]
 pub fn nonos_task_context() {
-    drop(enter_sdk());
+    let _sdk = enter_sdk();
+    if crate::machine::hardware::IN_HANDLER.get() {
+        outside::misuse("an interrupt handler reached state that only a task may use");
+    }
 }

@@ -13,6 +13,7 @@ pub const PINS: usize = 17;
 const OUT: u32 = PERIPHS_GPIO_BASEADDR + GPIO_OUT_ADDRESS;
 const ENABLE: u32 = PERIPHS_GPIO_BASEADDR + GPIO_ENABLE_ADDRESS;
 const IN: u32 = PERIPHS_GPIO_BASEADDR + GPIO_IN_ADDRESS;
+const STATUS: u32 = PERIPHS_GPIO_BASEADDR + GPIO_STATUS_ADDRESS;
 const PIN0: u32 = PERIPHS_GPIO_BASEADDR + GPIO_PIN0_ADDRESS;
 /// Each pin's word in the multiplexer.
 const MUX_WORDS: [u32; 16] = [13, 6, 14, 5, 15, 16, 7, 8, 9, 10, 11, 12, 1, 2, 3, 4];
@@ -22,6 +23,8 @@ struct Pins {
     registers: BTreeMap<u32, u32>,
     /// What the outside was last told.
     shown: [Drive; PINS],
+    /// Pins 0 to 15, when they were last looked at for events.
+    levels: u32,
 }
 
 thread_local! {
@@ -32,6 +35,7 @@ fn is_stored(address: u32) -> bool {
     [
         OUT,
         ENABLE,
+        STATUS,
         RTC_GPIO_OUT,
         RTC_GPIO_ENABLE,
         RTC_GPIO_CONF,
@@ -72,6 +76,24 @@ impl Pins {
         let outside = RETAINED.with_borrow(|retained| retained.outside_pins[pin]);
         self.drive(pin).level_with(outside).into()
     }
+
+    fn sense(&mut self) {
+        let mut status = self.get(STATUS);
+        for pin in 0..16 {
+            let (before, level) = (self.levels >> pin & 1, self.level(pin));
+            let triggers = match self.get(PIN0 + 4 * pin as u32) >> 7 & 7 {
+                1 => level > before,
+                2 => level < before,
+                3 => level != before,
+                4 => level == 0,
+                5 => level == 1,
+                _ => false,
+            };
+            status |= u32::from(triggers) << pin;
+            self.levels ^= (level ^ before) << pin;
+        }
+        self.registers.insert(STATUS, status);
+    }
 }
 
 pub fn drive_from_outside(pin: u8, drive: Drive) {
@@ -80,6 +102,11 @@ pub fn drive_from_outside(pin: u8, drive: Drive) {
             *slot = drive;
         }
     });
+    STATE.with_borrow_mut(Pins::sense);
+}
+
+pub fn is_interrupting() -> bool {
+    STATE.with_borrow(|pins| pins.get(STATUS) != 0)
 }
 
 pub fn read(address: u32) -> Option<u32> {
@@ -92,18 +119,19 @@ pub fn read(address: u32) -> Option<u32> {
 
 pub fn write(address: u32, value: u32) -> Option<()> {
     STATE.with_borrow_mut(|pins| {
-        // OUT and ENABLE are each followed by a register that sets bits and one that clears them.
+        // These three are each followed by a register that sets bits and one that clears them.
         let (address, value) = match address {
             _ if is_stored(address) => (address, value),
-            _ if [OUT + 4, ENABLE + 4].contains(&address) => {
+            _ if [OUT + 4, ENABLE + 4, STATUS + 4].contains(&address) => {
                 (address - 4, pins.get(address - 4) | value)
             }
-            _ if [OUT + 8, ENABLE + 8].contains(&address) => {
+            _ if [OUT + 8, ENABLE + 8, STATUS + 8].contains(&address) => {
                 (address - 8, pins.get(address - 8) & !value)
             }
             _ => return None,
         };
         pins.registers.insert(address, value);
+        pins.sense();
         Some(())
     })?;
     for pin in 0..PINS {

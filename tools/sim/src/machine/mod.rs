@@ -5,9 +5,12 @@
 
 pub mod context;
 pub mod flash;
+pub mod frc1;
 pub mod gpio;
+pub mod hardware;
 pub mod heap;
 pub mod outside;
+pub mod pwm;
 pub mod scheduler;
 pub mod uart;
 pub mod watchdog;

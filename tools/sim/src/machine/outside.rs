@@ -7,7 +7,7 @@ use std::{env, process, thread};
 
 use esp8266_nonos_chip::{Event, Fault, FaultKind, Input, ResetCause};
 
-use super::{RETAINED, gpio, uart, watchdog};
+use super::{RETAINED, gpio, hardware, uart, watchdog};
 use crate::link::{self, Boot, Link, Pause, Reason, Run};
 
 const BRIEF: Duration = Duration::from_micros(1);
@@ -52,10 +52,13 @@ pub fn connect(stream: UnixStream) {
 pub fn spend(duration: Duration) {
     let end = now() + duration;
     // Printing polls a register before each byte; flushing there would send them one at a time.
-    while end > DEADLINE.get() || (duration > BRIEF && now() < end) {
-        idle_until(Some(end));
+    while now() < end && (end > DEADLINE.get() || duration > BRIEF) {
+        idle_until(hardware::soonest(Some(end)));
+        hardware::advance();
     }
-    NOW.set(end);
+    // A handler may have run past the end.
+    NOW.set(now().max(end));
+    hardware::advance();
     watchdog::check();
 }
 

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::{outside, watchdog};
+use super::{hardware, outside, watchdog};
 
 /// The priority of user task 0; 1 and 2 follow it.
 pub const USER: u8 = 2;
@@ -95,15 +95,16 @@ impl Scheduler {
 pub fn run() -> ! {
     loop {
         watchdog::feed();
+        hardware::advance();
         match SCHEDULER.with_borrow_mut(|scheduler| scheduler.next(outside::now())) {
             Some(work) => {
                 work();
                 outside::spend(TASK_COST);
             }
             None => {
-                outside::idle_until(SCHEDULER.with_borrow(|scheduler| {
-                    scheduler.waiting.keys().next().map(|(time, _)| *time)
-                }))
+                let wake = SCHEDULER
+                    .with_borrow(|scheduler| scheduler.waiting.keys().next().map(|key| key.0));
+                outside::idle_until(hardware::soonest(wake));
             }
         }
     }

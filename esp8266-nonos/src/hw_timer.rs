@@ -1,0 +1,163 @@
+//! The hardware timer FRC1, which calls a true [interrupt](crate::interrupt) handler.
+//!
+//! PWM needs the same timer, so firmware has one or the other. For work in a task, use
+//! [`Timer`](crate::timer::Timer).
+
+use core::fmt;
+use core::mem;
+use core::ops::Deref;
+
+use crate::interrupt::{self, BoxedRoutine};
+use crate::sys;
+use crate::time::{self, Duration};
+
+const LOAD: u32 = 0x6000_0600;
+const CONTROL: u32 = 0x6000_0608;
+const EDGE_INTERRUPTS: u32 = 0x3FF0_0004;
+const FRC1_EDGE_SHIFT: u32 = 1;
+
+/// Running, at a sixteenth of 80 MHz.
+const RUN: u32 = 1 << 7 | 1 << 2;
+const RELOAD: u32 = 1 << 6;
+const TICKS_PER_MICROSECOND: u32 = 5;
+
+/// The right to FRC1, for a [`HardwareTimer`] or for PWM.
+#[derive(Debug)]
+pub struct Frc1(pub(crate) ());
+
+/// A time that is not from [`Alarm::SHORTEST`] to [`Alarm::LONGEST`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct OutOfRange;
+
+/// The timer with its handler. It is set through its [`Alarm`], and stops when it is dropped.
+#[must_use = "dropping it stops the timer; keep it, or call `detach`"]
+pub struct HardwareTimer {
+    _routine: BoxedRoutine,
+}
+
+/// Starts and stops the timer, from a task or from its handler.
+#[derive(Debug)]
+pub struct Alarm(());
+
+impl HardwareTimer {
+    /// A stopped timer that will call `handler`.
+    #[doc(alias("hw_timer_init", "hw_timer_set_func", "ETS_FRC_TIMER1_INTR_ATTACH"))]
+    pub fn new(_: Frc1, mut handler: impl FnMut(&Alarm) + Send + 'static) -> Self {
+        let routine = BoxedRoutine::new(move || {
+            // SAFETY: reading it has no effect.
+            let control = unsafe { sys::READ_PERI_REG(CONTROL) };
+            // An interrupt stays pending over a stop.
+            if control & RUN == 0 {
+                return;
+            }
+            // Without a reload, the count would wrap round and interrupt again.
+            if control & RELOAD == 0 {
+                stop();
+            }
+            handler(&Alarm(()));
+        });
+        stop();
+        // SAFETY: `drop` masks the interrupt before the routine is freed.
+        unsafe { interrupt::attach(sys::ETS_FRC_TIMER1_INUM, routine.as_ptr()) };
+        Self { _routine: routine }
+    }
+
+    /// Lets the timer go on for good.
+    pub fn detach(self) {
+        mem::forget(self);
+    }
+
+    /// Stops the timer, and gives it back.
+    pub fn release(self) -> Frc1 {
+        Frc1(())
+    }
+}
+
+impl Alarm {
+    /// The shortest delay or period. A shorter one would leave Wi-Fi no time.
+    pub const SHORTEST: Duration = Duration::from_micros(50);
+    /// The longest delay or period.
+    pub const LONGEST: Duration = Duration::from_micros(1_677_721);
+
+    /// Calls the handler once, after `delay`, in place of any earlier setting.
+    ///
+    /// # Errors
+    /// If `delay` is out of range. The earlier setting then stands.
+    #[doc(alias = "hw_timer_arm")]
+    #[inline]
+    pub fn start_once(&self, delay: Duration) -> Result<(), OutOfRange> {
+        start(time::micros(delay), RUN)
+    }
+
+    /// Calls the handler every `period`, in place of any earlier setting.
+    ///
+    /// # Errors
+    /// As for [`start_once`](Self::start_once).
+    #[doc(alias = "hw_timer_arm")]
+    #[inline]
+    pub fn start_every(&self, period: Duration) -> Result<(), OutOfRange> {
+        start(time::micros(period), RUN | RELOAD)
+    }
+
+    /// Stops the timer.
+    pub fn stop(&self) {
+        stop();
+    }
+}
+
+fn start(microseconds: u64, control: u32) -> Result<(), OutOfRange> {
+    const SHORTEST: u64 = time::micros(Alarm::SHORTEST);
+    const LONGEST: u64 = time::micros(Alarm::LONGEST);
+    if !(SHORTEST..=LONGEST).contains(&microseconds) {
+        return Err(OutOfRange);
+    }
+    // SAFETY: an `Alarm` exists only while its timer has FRC1.
+    critical_section::with(|_| unsafe {
+        sys::WRITE_PERI_REG(CONTROL, control);
+        sys::WRITE_PERI_REG(LOAD, microseconds as u32 * TICKS_PER_MICROSECOND);
+        sys::SET_PERI_REG_BITS(EDGE_INTERRUPTS, 1, 1, FRC1_EDGE_SHIFT);
+    });
+    Ok(())
+}
+
+/// Only for FRC1's owner.
+pub(crate) fn stop() {
+    // SAFETY: it changes FRC1 alone, and no handler comes between the read and the write.
+    critical_section::with(|_| unsafe {
+        sys::SET_PERI_REG_BITS(EDGE_INTERRUPTS, 1, 0, FRC1_EDGE_SHIFT);
+        sys::WRITE_PERI_REG(CONTROL, 0);
+    });
+}
+
+impl Deref for HardwareTimer {
+    type Target = Alarm;
+
+    fn deref(&self) -> &Alarm {
+        &Alarm(())
+    }
+}
+
+impl Drop for HardwareTimer {
+    fn drop(&mut self) {
+        // SAFETY: the interrupt is this timer's. libpwm unmasks it again, so it loses the routine.
+        critical_section::with(|_| unsafe {
+            sys::ETS_FRC1_INTR_DISABLE();
+            sys::ETS_FRC_TIMER1_INTR_ATTACH(Some(sys::nonos_call_handler), core::ptr::null_mut());
+        });
+        stop();
+    }
+}
+
+impl fmt::Debug for HardwareTimer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("HardwareTimer").finish_non_exhaustive()
+    }
+}
+
+impl fmt::Display for OutOfRange {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the hardware timer takes times from 50 us to 1.677 s")
+    }
+}
+
+impl core::error::Error for OutOfRange {}

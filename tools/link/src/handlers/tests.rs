@@ -1,0 +1,87 @@
+use super::place;
+
+const PANIC: &str = "_ZN4core9panicking18panic_bounds_check17h0123456789abcdefE";
+
+/// A handler that calls `helper`, whose instructions are `body`.
+fn program(body: &str) -> String {
+    format!(
+        r#"@nonos_handler_marker = external global i8
+@nonos_task_marker = external global i8
+@far = constant i32 1, section ".irom.rodata.far", align 4
+@table = internal global [2 x ptr] [ptr @far, ptr @task], align 4
+@text = private unnamed_addr constant [14 x i8] c"@far section \22", align 1
+@twin = internal alias void (), ptr @task
+define void @handler(ptr %0) unnamed_addr #0 !dbg !1 {{
+  %2 = load volatile i8, ptr @nonos_handler_marker, align 1
+  tail call fastcc void @"hel per"(ptr align 4 %0)
+  ret void
+}}
+define internal fastcc void @"hel per"(ptr align 4 %p) #0 align 4 {{
+  {body}
+  ret void
+}}
+define void @task() {{
+  %1 = load volatile i8, ptr @nonos_task_marker, align 1, !dbg !2
+  call void @{PANIC}()
+  unreachable
+}}
+"#
+    )
+}
+
+fn placed(body: &str) -> String {
+    place(&program(body)).unwrap().0
+}
+
+#[test]
+fn a_handler_and_its_callees_move_and_nothing_else_does() {
+    let text = placed("store ptr @task, ptr @text\n  %t = call i32 @system_get_time()");
+    assert!(text.contains("#0 section \".iram.text.handler.0\" !dbg !1 {"));
+    assert!(text.contains("#0 section \".iram.text.handler.1\" align 4 {"));
+    assert!(text.contains("section \".rodata.handler\", align 1"));
+    assert!(text.contains("define void @task() {\n  %1 = add i8 0, 0\n  call void @_ZN"));
+    assert!(!text.contains("load volatile"));
+}
+
+#[test]
+fn a_panic_is_guarded_and_not_followed() {
+    let text = placed(&format!(
+        "call void @{PANIC}(ptr @far), !dbg !7, !x !8\n  unreachable"
+    ));
+    let guard = "call void @nonos_panic_in_interrupt_handler(), !dbg !7\n";
+    assert_eq!(text.matches(guard).count(), 1);
+}
+
+#[test]
+fn each_way_out_is_refused_with_its_chain() {
+    for (body, problem, end) in [
+        ("call void @task()", "only a task", "task"),
+        ("call void @twin()", "only a task", "twin\n  -> task"),
+        ("%r = tail call ptr @malloc(i32 1)", "not Rust", "malloc"),
+        ("%r = load i32, ptr @far", "in flash", "far"),
+        ("%r = load ptr, ptr @table", "in flash", "table\n  -> far"),
+        ("call void %p(ptr @text)", "cannot be followed", ""),
+        (
+            "call void inttoptr (i32 4 to ptr)()",
+            "cannot be followed",
+            "",
+        ),
+        (
+            "call void asm \"call0 @f()\", \"\"()",
+            "cannot be followed",
+            "",
+        ),
+    ] {
+        let error = place(&program(body)).err().expect(body).to_string();
+        let end = if end.is_empty() {
+            ""
+        } else {
+            &format!("\n  -> {end}")
+        };
+        assert!(error.contains(problem), "{error}");
+        assert!(
+            error.contains(&format!("handler\n  -> hel per{end}\nInlined")),
+            "{error}"
+        );
+    }
+}

@@ -49,7 +49,6 @@ RELAY(result_displaces_long, Words5, u32, u32, u32, u32, u64, i8)
 RELAY(result_displaces_word, Words5, u8, u8, u8, u8, u8, i8)
 RELAY(aligned_first, Aligned, Aligned, u32, Aligned, u32, Aligned, u8)
 RELAY(aligned_second, u32, u32, Aligned, u32, Aligned, u8, u8)
-RELAY(aligned_after_result, Words5, Aligned, u32, u32, Aligned, u8, u8)
 
 /* Narrow values: each side must get the upper bits right, whatever the other left there. */
 

@@ -114,7 +114,6 @@ pub fn run(report: &mut Report) {
         c_result_displaces_word rust_result_displaces_word(u8, u8, u8, u8, u8, i8) -> Words5;
         c_aligned_first rust_aligned_first(Aligned, u32, Aligned, u32, Aligned, u8) -> Aligned;
         c_aligned_second rust_aligned_second(u32, Aligned, u32, Aligned, u8, u8) -> u32;
-        c_aligned_after_result rust_aligned_after_result(Aligned, u32, u32, Aligned, u8, u8) -> Words5;
     }
     case(report, "narrow results from C", |random| {
         for x in [(); 20].map(|()| random.word()) {

@@ -14,13 +14,13 @@
 extern uint32_t _bss_start[], _bss_end[];
 void run_on_chip(void);
 
-/* The stack takes what the SDK would use as its heap. */
+/* With no SDK, the stack can have all the RAM that is left. */
 __asm__(".section .iram.text.entry, \"ax\"\n"
         ".literal_position\n"
         ".align 4\n"
         ".global call_user_start\n"
         "call_user_start:\n"
-        "    movi a1, 0x3FFFC000\n"
+        "    movi a1, 0x3FFFFFF0\n"
         "    call0 start\n"
         ".previous");
 

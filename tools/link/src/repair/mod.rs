@@ -18,7 +18,7 @@ pub use wide_builtins::wide_builtins;
 /// Makes a module fit for `llc`.
 pub fn module(module: &str) -> String {
     let module = alignment::realign_locals(module);
-    let module = narrow_integers::extend_like_gcc(&module);
+    let module = narrow_integers::distrust_upper_bits(&module);
     split_structs::keep_structs_whole(&module)
 }
 

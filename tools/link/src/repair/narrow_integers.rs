@@ -1,12 +1,12 @@
-//! rustc and GCC disagree on the upper bits of an 8- or 16-bit value in a register. rustc trusts
-//! the other side to extend by the type's sign, so C's `-12` would read as 244. GCC extends a
-//! result with zeros whatever its sign, and trusts that.
+//! rustc trusts C to extend an 8- or 16-bit value in a register by the type's sign. The SDK often
+//! extends with zeros, so its `-12` would read as 244.
 //!
-//! After this repair Rust trusts nothing that it receives, and returns what GCC expects.
+//! After this repair Rust trusts nothing that it receives. It still extends what it passes and
+//! returns, as GCC trusts that.
 
 use super::ir::{Signature, map_signatures};
 
-pub fn extend_like_gcc(module: &str) -> String {
+pub fn distrust_upper_bits(module: &str) -> String {
     map_signatures(module, |line| line.contains("ext "), repair)
 }
 
@@ -17,14 +17,11 @@ fn repair(signature: &mut Signature) {
             .replacen(" zeroext ", " ", 1)
     };
     let defines = signature.head.starts_with("define ");
-    if signature.head.split(' ').any(narrow) {
+    if !defines && signature.head.split(' ').any(narrow) {
         // A call to a variadic function spells out its type, after the result's.
         let end = signature.head.find(" (").unwrap_or(signature.head.len());
         let (result, rest) = signature.head.split_at(end);
-        signature.head = match defines {
-            true => result.replacen(" signext ", " zeroext ", 1) + rest,
-            false => untrusted(result) + rest,
-        };
+        signature.head = untrusted(result) + rest;
     }
     if defines {
         for parameter in &mut signature.list {
@@ -41,7 +38,7 @@ mod tests {
 
     #[track_caller]
     fn repairs(before: &str, after: &str) {
-        assert_eq!(extend_like_gcc(before).trim_end(), after);
+        assert_eq!(distrust_upper_bits(before).trim_end(), after);
     }
 
     #[test]

@@ -144,7 +144,9 @@ impl Radio {
         if host.address() != config.map(|config| config.address) {
             host.tcp_abort_all();
         }
-        host.set_config(config);
+        if host.config() != config {
+            host.set_config(config);
+        }
     }
 
     fn transmit(&mut self, now: Duration) -> (Vec<Frame>, Option<Duration>) {

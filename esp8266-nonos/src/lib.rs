@@ -27,6 +27,8 @@ pub mod gpio;
 pub mod hw_timer;
 pub mod i2c;
 pub mod interrupt;
+#[cfg(feature = "json")]
+pub mod json;
 pub mod logger;
 pub mod net;
 pub mod pwm;

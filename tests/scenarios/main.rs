@@ -8,6 +8,7 @@ mod datagrams;
 mod drivers;
 mod examples;
 mod handlers;
+mod json;
 mod misuse;
 mod runtime;
 mod stack;
@@ -27,6 +28,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     datagrams::trials,
     drivers::trials,
     examples::trials,
+    json::trials,
     misuse::trials,
     handlers::trials,
     runtime::trials,

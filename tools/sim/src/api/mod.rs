@@ -6,6 +6,7 @@
 
 mod heap;
 mod interrupts;
+mod json;
 mod net;
 mod pwm;
 mod registers;
@@ -18,6 +19,7 @@ mod wifi;
 
 pub use heap::*;
 pub use interrupts::*;
+pub use json::*;
 pub use net::*;
 pub use pwm::*;
 pub use registers::*;

@@ -29,11 +29,13 @@ macro_rules! c_enums {
 }
 
 mod hardware;
+mod json;
 mod net;
 mod system;
 mod wifi;
 
 pub use hardware::*;
+pub use json::*;
 pub use net::*;
 pub use system::*;
 pub use wifi::*;

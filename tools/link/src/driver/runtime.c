@@ -51,6 +51,22 @@ WEAK int gettimeofday(void *time, void *zone) {
     return _gettimeofday_r(0, time, zone);
 }
 
+/* picolibc's go through a `strtol` whose short calls cannot reach the ROM's division. */
+WEAK long atol(const char *text) {
+    while (*text == ' ' || (*text >= '\t' && *text <= '\r'))
+        text++;
+    int is_negative = *text == '-';
+    text += is_negative || *text == '+';
+    u32 value = 0;
+    while (*text >= '0' && *text <= '9')
+        value = value * 10 + (*text++ - '0');
+    return is_negative ? -value : value;
+}
+
+WEAK int atoi(const char *text) {
+    return atol(text);
+}
+
 enum { UPPER = 1, LOWER = 2, DIGIT = 4, SPACE = 8, PUNCT = 16, CONTROL = 32, HEX = 64, BLANK = 128 };
 
 /* Entry 0 is for EOF. */

@@ -179,6 +179,14 @@ fn survives_a_full_heap(_: Sdk) {
     exit(0);
 }
 
+fn random_texts(_: Sdk) {
+    read_one();
+}
+
+fn random_trees(_: Sdk) {
+    print_one();
+}
+
 /// Asks for bytes in hex.
 fn ask_bytes() -> Vec<u8> {
     let line = ask("bytes?");
@@ -187,7 +195,7 @@ fn ask_bytes() -> Vec<u8> {
 }
 
 /// Prints each text again from its tokens, with names and strings in hex.
-fn random_texts(sdk: Sdk) {
+fn read_one() {
     match Parser::new(ask_bytes()) {
         Err(error) => println!("result error {error:?}"),
         Ok(mut parser) => {
@@ -214,11 +222,11 @@ fn random_texts(sdk: Sdk) {
             println!();
         }
     }
-    after(0, || random_texts(sdk));
+    after(0, read_one);
 }
 
 /// Prints a string and some numbers in each way that a tree can.
-fn random_trees(sdk: Sdk) {
+fn print_one() {
     let (text, words) = (ask_bytes(), ask_bytes());
     let text = str::from_utf8(&text).unwrap();
     let numbers: Vec<_> = words
@@ -240,5 +248,5 @@ fn random_trees(sdk: Sdk) {
         "begin\n{}\nend",
         Tree::new(&Value::Array(&root)).unwrap().print().unwrap()
     );
-    after(0, || random_trees(sdk));
+    after(0, print_one);
 }

@@ -23,6 +23,9 @@
 extern crate alloc;
 
 pub mod console;
+pub mod delay;
+#[cfg(feature = "async")]
+pub mod executor;
 pub mod gpio;
 pub mod hw_timer;
 pub mod i2c;
@@ -32,6 +35,7 @@ pub mod json;
 pub mod logger;
 pub mod net;
 pub mod pwm;
+pub mod random;
 mod runtime;
 pub mod spi;
 pub mod system;
@@ -93,7 +97,21 @@ impl Sdk {
 
 #[doc(hidden)]
 pub mod __private {
+    #[cfg(feature = "async")]
+    pub use embassy_executor;
+
     pub use crate::runtime::stack::Stack;
     pub use crate::runtime::start::start;
     pub use crate::runtime::testing::{Verdict, choose_test};
+}
+
+#[cfg(not(feature = "async"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __spawn_main {
+    ($($anything:tt)*) => {
+        ::core::compile_error!(
+            "an `async fn` here needs the `async` feature of esp8266-nonos: add it in Cargo.toml"
+        )
+    };
 }

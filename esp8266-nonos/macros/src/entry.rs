@@ -67,13 +67,21 @@ pub fn expand(options: TokenStream, function: TokenStream) -> Result<TokenStream
         task_priority,
     } = Options::parse(options)?;
     let function: ItemFn = syn::parse2(function)?;
-    if function.sig.inputs.len() != 1 {
+    let is_async = function.sig.asyncness.is_some();
+    let takes_spawner = is_async && function.sig.inputs.len() == 2;
+    if function.sig.inputs.len() != 1 && !takes_spawner {
         return Err(Error::new_spanned(
             &function.sig,
             "expected `fn main(sdk: esp8266_nonos::Sdk)`",
         ));
     }
     let name = &function.sig.ident;
+    let main = if is_async {
+        let spawner = takes_spawner.then(|| quote!(::esp8266_nonos::executor::spawner()));
+        quote!(::esp8266_nonos::__spawn_main!(#name, #spawner))
+    } else {
+        quote!(#name)
+    };
     let task_priority = task_priority as u8;
     let stack = stack.map(|size| {
         let size = size.next_multiple_of(16) as usize;
@@ -90,7 +98,7 @@ pub fn expand(options: TokenStream, function: TokenStream) -> Result<TokenStream
             #stack
 
             // Outside the `unsafe` block, so that an `unsafe fn` is refused.
-            const __NONOS_MAIN: fn(::esp8266_nonos::Sdk) = #name;
+            const __NONOS_MAIN: fn(::esp8266_nonos::Sdk) = #main;
 
             unsafe extern "C" fn __nonos_init() {
                 unsafe { ::esp8266_nonos::__private::start(__NONOS_MAIN, #baud, #task_priority) }

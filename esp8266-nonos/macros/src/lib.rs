@@ -10,6 +10,9 @@ use proc_macro::TokenStream;
 /// It runs from a task once the SDK has started, so it has the whole stack and may call anything.
 /// When it returns, the firmware goes on in the callbacks that it set up.
 ///
+/// With the `async` feature it may be an `async fn`, and may then take an `executor::Spawner` as a
+/// second argument.
+///
 /// | Option | Default | Meaning |
 /// |---|---|---|
 /// | `baud = N` | 115200 | UART0's speed |

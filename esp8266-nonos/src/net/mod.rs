@@ -3,7 +3,11 @@
 //! No closure of yours runs inside the SDK's network stack. Its callbacks only record what
 //! happened, and the library's task tells you afterwards, so a closure may call anything: close its
 //! own connection, drop a listener, leave the network. Nothing here panics when the heap is full.
+//!
+//! The `async` feature adds `TcpStream`, `TcpListener`, `UdpSocket` and `resolve` on top of these.
 
+#[cfg(feature = "async")]
+pub(crate) mod asynch;
 mod chunks;
 pub mod dns;
 pub mod tcp;
@@ -11,6 +15,11 @@ pub mod udp;
 
 use core::fmt;
 use core::net::{Ipv4Addr, SocketAddrV4};
+
+#[cfg(feature = "async")]
+pub use asynch::{
+    ConnectedUdpSocket, Stack, TcpListener, TcpReader, TcpStream, TcpWriter, UdpSocket, resolve,
+};
 
 use crate::runtime::OutOfMemory;
 use crate::sys;

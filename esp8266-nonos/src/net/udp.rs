@@ -52,6 +52,8 @@ struct Port {
     /// Whether the SDK has the struct.
     attached: Cell<bool>,
     handler: Handler<OnReceive>,
+    /// While this is set, datagrams stay in the inbox until they are taken.
+    on_waiting: Handler<dyn FnMut()>,
     inbox: RefCell<Queue>,
     backlog: Cell<usize>,
     dropped: Cell<u32>,
@@ -81,6 +83,8 @@ pub enum Error {
     NoRoute,
     /// The heap is down to its reserve, or the radio's queue is full.
     OutOfMemory,
+    /// Another socket has the port. Only embedded-nal-async's binding gives this.
+    AddressInUse,
     /// The socket was dropped while its handler ran.
     Closed,
     /// Any other of espconn's codes.
@@ -120,6 +124,7 @@ impl Socket {
             number,
             attached: Cell::new(false),
             handler: Handler::new(),
+            on_waiting: Handler::new(),
             inbox: RefCell::default(),
             backlog: Cell::new(0),
             dropped: Cell::new(0),
@@ -229,6 +234,23 @@ impl Socket {
         self.port.dropped.get()
     }
 
+    /// Has datagrams wait for `take_datagram`, and `notify` told of them, in place of the handler.
+    #[cfg(feature = "async")]
+    pub(super) fn hold_datagrams(&self, notify: Box<dyn FnMut()>) {
+        self.port.on_waiting.set(notify);
+    }
+
+    /// Shows `reader` the oldest waiting datagram and its sender.
+    pub(super) fn take_datagram<T>(
+        &self,
+        reader: impl FnOnce(&[u8], SocketAddrV4) -> T,
+    ) -> Option<T> {
+        let chunk = self.port.dequeue()?;
+        let (&[a, b, c, d, low, high], bytes) = chunk.bytes().split_first_chunk()?;
+        let sender = SocketAddrV4::new(Ipv4Addr::new(a, b, c, d), u16::from_le_bytes([low, high]));
+        Some(reader(bytes, sender))
+    }
+
     /// Keeps the port open for good, without a handle.
     pub fn detach(mut self) {
         self.closes_on_drop = false;
@@ -311,15 +333,14 @@ fn serve() {
             port,
             closes_on_drop: false,
         };
-        while let Some(chunk) = socket.port.dequeue() {
-            if let Some((&[a, b, c, d, low, high], bytes)) = chunk.bytes().split_first_chunk() {
-                let sender =
-                    SocketAddrV4::new(Ipv4Addr::new(a, b, c, d), u16::from_le_bytes([low, high]));
-                socket
-                    .port
-                    .handler
-                    .call(|handler| handler(&socket, bytes, sender));
-            }
+        let port = &*socket.port;
+        if !port.on_waiting.is_set() {
+            let deliver = |bytes: &[u8], sender| {
+                port.handler.call(|handler| handler(&socket, bytes, sender));
+            };
+            while socket.take_datagram(deliver).is_some() {}
+        } else if port.backlog.get() != 0 {
+            port.on_waiting.call(|notify| notify());
         }
     }
     PORTS.get().sweep(|port| !port.attached.get());
@@ -333,6 +354,7 @@ impl fmt::Display for Error {
             Self::InvalidAddress => "invalid address",
             Self::NoRoute => "no route to the host",
             Self::OutOfMemory => "out of memory",
+            Self::AddressInUse => "the port is in use",
             Self::Closed => "the socket is closed",
             Self::Sdk(code) => return write!(f, "espconn error {code}"),
         })

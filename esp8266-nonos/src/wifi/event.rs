@@ -1,6 +1,7 @@
 //! What the radio reports.
 
 use alloc::boxed::Box;
+use core::cell::Cell;
 use core::fmt;
 use core::net::Ipv4Addr;
 
@@ -11,8 +12,11 @@ use crate::runtime::handler::Handler;
 use crate::sys;
 
 type OnEvent = dyn FnMut(&Wifi, Event);
+type Observer = fn(Event);
 
 static HANDLER: TaskLocal<Handler<OnEvent>> = TaskLocal::new(Handler::new());
+/// The library's own listener. A pointer, so that only its users link that code.
+static OBSERVER: TaskLocal<Cell<Option<Observer>>> = TaskLocal::new(Cell::new(None));
 
 /// Something that happened to the station or the access point.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -215,6 +219,13 @@ pub(super) fn set_handler(handler: Box<OnEvent>) {
     unsafe { sys::wifi_set_event_handler_cb(Some(on_event)) };
 }
 
+#[cfg(feature = "async")]
+pub(super) fn set_observer(observer: Observer) {
+    OBSERVER.get().set(Some(observer));
+    // SAFETY: it only stores the function.
+    unsafe { sys::wifi_set_event_handler_cb(Some(on_event)) };
+}
+
 pub(super) fn clear_handler() {
     HANDLER.get().clear();
 }
@@ -223,6 +234,9 @@ pub(super) fn clear_handler() {
 unsafe extern "C" fn on_event(event: *mut sys::System_Event_t) {
     // SAFETY: the SDK lends the event for this call.
     if let Some(event) = Event::from_sdk(unsafe { &*event }) {
+        if let Some(observer) = OBSERVER.get().get() {
+            observer(event);
+        }
         HANDLER.get().call(|handler| handler(&Wifi::new(), event));
     }
 }

@@ -20,6 +20,8 @@
 //! if nothing was, the radio is off, where the SDK alone would open an access point to all.
 
 mod access_point;
+#[cfg(feature = "async")]
+mod asynch;
 mod config;
 mod event;
 mod mode;
@@ -32,6 +34,8 @@ use core::cell::Cell;
 use core::marker::PhantomData;
 
 pub use access_point::{AccessPoint, Client};
+#[cfg(feature = "async")]
+pub use asynch::{Events, EventsLost, JoinError};
 pub use config::{AccessPointConfig, ConfigError, Country, StationConfig};
 pub use event::{DisconnectReason, Event};
 pub use names::{MacAddress, Password, Ssid};

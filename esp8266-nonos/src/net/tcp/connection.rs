@@ -189,6 +189,12 @@ impl Connection {
         (!self.machine.socket.is_attached()).then(|| self.machine.outcome())
     }
 
+    /// What has gone wrong, even if the connection has not ended yet.
+    #[cfg(feature = "async")]
+    pub(crate) fn error(&self) -> Option<Error> {
+        self.machine.outcome().err()
+    }
+
     /// Whether the peer has said that it will send no more. Its last bytes may still be unread.
     pub fn peer_finished(&self) -> bool {
         self.machine.peer_finished.get()

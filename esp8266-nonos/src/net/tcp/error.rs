@@ -24,6 +24,8 @@ pub enum Error {
     /// This side gave it up: [`abort`](super::Connection::abort) was called, the chip lost its
     /// address, or keep-alive probes went unanswered.
     Aborted,
+    /// An async stream was written to after it was closed.
+    Closed,
     /// The heap ran out.
     OutOfMemory,
     /// Any other of espconn's codes.
@@ -72,6 +74,7 @@ impl fmt::Display for Error {
             Self::Reset => "connection reset by the peer",
             Self::TimedOut => "timed out",
             Self::Aborted => "connection aborted",
+            Self::Closed => "the connection is closed",
             Self::OutOfMemory => "out of memory",
             Self::Sdk(code) => return write!(f, "espconn error {code}"),
         })

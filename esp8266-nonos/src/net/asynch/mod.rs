@@ -1,0 +1,34 @@
+//! Futures over the closure layer. They keep no state of their own but who to wake.
+
+#[cfg(feature = "edge-nal")]
+mod edge;
+mod io;
+mod listener;
+mod stack;
+mod stream;
+mod udp;
+
+use core::net::Ipv4Addr;
+
+pub use listener::TcpListener;
+pub use stack::{ConnectedUdpSocket, Stack};
+pub use stream::{TcpReader, TcpStream, TcpWriter};
+pub use udp::UdpSocket;
+
+use super::dns;
+use crate::executor::wait::{oneshot, yield_now};
+
+/// Looks up `name`, which may also be a numeric address. [`dns`] describes the SDK's resolver.
+///
+/// # Errors
+/// If the name is invalid or not found, or the heap is full.
+///
+/// # Cancelling
+/// A query that has been sent runs to its end, and later lookups wait for that.
+#[doc(alias("espconn_gethostbyname", "dns_query", "lookup_host"))]
+pub async fn resolve(name: &str) -> Result<Ipv4Addr, dns::Error> {
+    yield_now().await;
+    let (send, answer) = oneshot()?;
+    let _lookup = dns::resolve(name, send)?;
+    answer.await
+}

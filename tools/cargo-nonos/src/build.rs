@@ -87,6 +87,8 @@ impl Request {
 
         self.add_options(&mut cargo);
         cargo.arg("--manifest-path").arg(&program.manifest_path);
+        // Cargo would take a workspace's default members, and merge in their dependencies' features.
+        cargo.args(["--package", &program.package]);
         cargo.args([&format!("--{}", program.kind), &program.name]);
         for feature in &program.required_features {
             cargo.args(["--features", feature]);

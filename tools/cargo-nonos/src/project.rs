@@ -16,6 +16,7 @@ pub struct Program {
     /// `example`, `bin` or `test`, as in cargo's flags.
     pub kind: &'static str,
     pub required_features: Vec<String>,
+    pub package: String,
     pub manifest_path: PathBuf,
     pub config: Config,
 }
@@ -147,6 +148,7 @@ impl Scope {
                 name: target.name.clone(),
                 kind,
                 required_features: target.required_features.clone(),
+                package: package.name.clone(),
                 manifest_path: package.manifest_path.clone(),
                 config: package.config()?,
             }),

@@ -243,6 +243,12 @@ impl Lan {
         self.air.blackhole = blackhole;
     }
 
+    /// Makes `port` of [`HOST_NAME`](crate::HOST_NAME) lead to `actual` on the host's loopback, so
+    /// that a server for firmware with a fixed port can listen on a free one.
+    pub fn redirect_host_port(&mut self, port: u16, actual: u16) {
+        self.bridge.redirects.insert(port, actual);
+    }
+
     /// Makes the DNS server answer `name` with `address`.
     pub fn add_name(&mut self, name: &str, address: Ipv4Addr) {
         self.gateway.add_name(name, address);

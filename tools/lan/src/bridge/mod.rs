@@ -4,6 +4,7 @@ mod relay;
 mod tcp;
 mod udp;
 
+use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4, ToSocketAddrs};
 use std::sync::{Arc, mpsc};
@@ -56,6 +57,8 @@ pub struct Bridge {
     poll: Poll,
     waker: Arc<Waker>,
     forwards: Vec<Forward>,
+    /// Ports of the host's address that lead to another port of its loopback.
+    pub redirects: BTreeMap<u16, u16>,
     tcp: tcp::TcpBridge,
     udp: udp::UdpBridge,
     resolved: (mpsc::Sender<Datagram>, mpsc::Receiver<Datagram>),
@@ -69,6 +72,7 @@ impl Bridge {
             waker: Arc::new(Waker::new(poll.registry(), Token(1))?),
             poll,
             forwards: Vec::new(),
+            redirects: BTreeMap::new(),
             tcp: tcp::TcpBridge::default(),
             udp: udp::UdpBridge::default(),
             resolved: mpsc::channel(),
@@ -141,7 +145,13 @@ impl Bridge {
         let ip = *to.ip();
         let on_subnet = ip.octets()[..3] == GATEWAY_ADDRESS.octets()[..3];
         match ip {
-            HOST_ADDRESS => Some(SocketAddrV4::new(Ipv4Addr::LOCALHOST, to.port())),
+            HOST_ADDRESS => {
+                let port = self.redirects.get(&to.port()).copied();
+                Some(SocketAddrV4::new(
+                    Ipv4Addr::LOCALHOST,
+                    port.unwrap_or(to.port()),
+                ))
+            }
             _ if on_subnet || ip.is_broadcast() || ip.is_multicast() || ip.is_unspecified() => None,
             _ => self.internet.then_some(to),
         }

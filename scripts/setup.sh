@@ -7,7 +7,7 @@ rust_packages=(rustc-web cargo-web)
 lint_packages=(rust-web-clippy rustfmt-web)
 chip_packages=(rust-web-src gcc-xtensa-lx106 binutils-xtensa-lx106 picolibc-xtensa-lx106-elf)
 esptool_packages=(python3 python3-venv)
-test_packages=(shellcheck qemu-system-misc valgrind)
+test_packages=(shellcheck qemu-system-misc valgrind curl mosquitto mosquitto-clients)
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/esp8266-nonos
@@ -115,5 +115,6 @@ need_lint_tools() {
 }
 
 need_test_tools() {
-    { have shellcheck && have qemu-system-xtensa && have valgrind; } || apt_install "${test_packages[@]}"
+    { have shellcheck && have qemu-system-xtensa && have valgrind && have curl &&
+        have mosquitto_rr && PATH=$PATH:/usr/sbin have mosquitto; } || apt_install "${test_packages[@]}"
 }

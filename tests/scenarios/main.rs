@@ -3,6 +3,8 @@
 #[path = "../harness/mod.rs"]
 mod harness;
 
+mod async_examples;
+mod asynch;
 mod chaos;
 mod datagrams;
 mod drivers;
@@ -24,6 +26,8 @@ use libtest_mimic::Trial;
 
 const AREAS: &[fn() -> Vec<Trial>] = &[
     // One a line, in alphabetical order.
+    async_examples::trials,
+    asynch::trials,
     chaos::trials,
     datagrams::trials,
     drivers::trials,

@@ -1,0 +1,110 @@
+//! An MQTT 5 client on rust-mqtt. It repeats on `nonos/pong` what it hears on `nonos/ping`,
+//! publishes `nonos/uptime`, and connects again whenever the broker or the network is lost.
+//!
+//! Start `mosquitto` and `scripts/run mqtt`, then `mosquitto_rr -t nonos/ping -e nonos/pong -m hi`.
+//! The broker is this machine, unless the build has `MQTT_BROKER` in its environment.
+#![no_std]
+#![no_main]
+
+mod common;
+
+extern crate alloc;
+
+use alloc::format;
+use alloc::string::{String, ToString};
+use core::fmt::Debug;
+use core::net::SocketAddrV4;
+use core::num::NonZero;
+
+use embassy_time::{Duration, Instant, Timer, with_deadline};
+use esp8266_nonos::net::{TcpStream, resolve};
+use esp8266_nonos::{Sdk, println};
+use rust_mqtt::buffer::AllocBuffer;
+use rust_mqtt::client::event::Event;
+use rust_mqtt::client::options::{
+    ConnectOptions, PublicationOptions, SubscriptionOptions, TopicReference,
+};
+use rust_mqtt::config::KeepAlive;
+use rust_mqtt::types::{MqttString, TopicName};
+
+const REPORT_PERIOD: Duration = Duration::from_secs(5);
+const OPTIONS: ConnectOptions = ConnectOptions::new()
+    .clean_start()
+    .keep_alive(KeepAlive::Seconds(NonZero::new(30).unwrap()))
+    // The broker drops larger messages, which could fill the heap.
+    .maximum_packet_size(NonZero::new(2048).unwrap());
+
+type Client<'a> = rust_mqtt::client::Client<'a, 'a, TcpStream, AllocBuffer, 1, 1, 1, 0, 0, 0, 0>;
+
+#[esp8266_nonos::main]
+async fn main(sdk: Sdk) {
+    common::stay_online(&sdk.wifi);
+    let broker = option_env!("MQTT_BROKER").unwrap_or("host.lan");
+    loop {
+        sdk.wifi.station().wait_for_address().await;
+        if let Err(error) = session(broker).await {
+            println!("no broker at {broker}: {error}");
+        }
+        Timer::after_secs(1).await;
+    }
+}
+
+async fn session(broker: &str) -> Result<(), String> {
+    let address = SocketAddrV4::new(resolve(broker).await.map_err(describe)?, 1883);
+    let stream = TcpStream::connect(address).await.map_err(describe)?;
+    // Each report is acknowledged, so a longer silence means that the broker has gone.
+    stream.set_idle_timeout(Some((REPORT_PERIOD * 3).into()));
+
+    let mut buffer = AllocBuffer;
+    let mut client = Client::new(&mut buffer);
+    client
+        .connect(stream, &OPTIONS, None)
+        .await
+        .map_err(describe)?;
+    client
+        .subscribe(topic("nonos/ping").into(), &SubscriptionOptions::new())
+        .await
+        .map_err(describe)?;
+
+    let mut next_report = Instant::now();
+    loop {
+        if Instant::now() >= next_report {
+            let uptime = Instant::now().as_secs().to_string();
+            publish(&mut client, "nonos/uptime", uptime.as_bytes()).await?;
+            next_report = Instant::now() + REPORT_PERIOD;
+        }
+        // Of rust-mqtt's calls, this is the one that may be cancelled.
+        let Ok(header) = with_deadline(next_report, client.poll_header()).await else {
+            continue;
+        };
+        match client
+            .poll_body(header.map_err(describe)?)
+            .await
+            .map_err(describe)?
+        {
+            Event::Suback(_) => println!("subscribed"),
+            Event::Publish(ping) => publish(&mut client, "nonos/pong", &ping.message).await?,
+            _ => {}
+        }
+    }
+}
+
+async fn publish(client: &mut Client<'_>, name: &str, message: &[u8]) -> Result<(), String> {
+    let options = PublicationOptions::new(TopicReference::Name(topic(name)));
+    client
+        .publish(&options, message.into())
+        .await
+        .map(drop)
+        .map_err(describe)
+}
+
+fn topic(name: &str) -> TopicName<'_> {
+    MqttString::from_str(name)
+        .ok()
+        .and_then(TopicName::new)
+        .expect("a valid topic")
+}
+
+fn describe(error: impl Debug) -> String {
+    format!("{error:?}")
+}

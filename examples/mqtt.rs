@@ -25,7 +25,7 @@ use rust_mqtt::client::options::{
     ConnectOptions, PublicationOptions, SubscriptionOptions, TopicReference,
 };
 use rust_mqtt::config::KeepAlive;
-use rust_mqtt::types::{MqttString, TopicName};
+use rust_mqtt::types::{MqttString, TopicFilter, TopicName};
 
 const REPORT_PERIOD: Duration = Duration::from_secs(5);
 const OPTIONS: ConnectOptions = ConnectOptions::new()
@@ -61,8 +61,11 @@ async fn session(broker: &str) -> Result<(), String> {
         .connect(stream, &OPTIONS, None)
         .await
         .map_err(describe)?;
+    let pings = MqttString::from_str("nonos/ping")
+        .ok()
+        .and_then(TopicFilter::new);
     client
-        .subscribe(topic("nonos/ping").into(), &SubscriptionOptions::new())
+        .subscribe(pings.expect("a valid filter"), &SubscriptionOptions::new())
         .await
         .map_err(describe)?;
 

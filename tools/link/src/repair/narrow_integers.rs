@@ -58,10 +58,10 @@ mod tests {
     }
 
     #[test]
-    fn a_callback_trusts_no_argument_and_returns_with_zeros() {
+    fn a_callback_trusts_no_argument() {
         repairs(
             "define signext range(i8 -3, 2) i8 @f(i16 noundef signext %a, i8 zeroext %b) {",
-            "define zeroext range(i8 -3, 2) i8 @f(i16 noundef %a, i8 %b) {",
+            "define signext range(i8 -3, 2) i8 @f(i16 noundef %a, i8 %b) {",
         );
     }
 

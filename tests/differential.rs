@@ -220,7 +220,10 @@ fn on_qemu(elf: &Path) -> Result<String, Failed> {
 
 fn on_emulator(elf: &Path) -> Result<String, Failed> {
     let elf = fs::read(elf)?;
-    let options = Options::default().with_symbols(Symbols::from_elf(&elf)?);
+    // With no SDK the program takes all RAM for its stack, which the checker would report.
+    let options = Options::default()
+        .with_symbols(Symbols::from_elf(&elf)?)
+        .without_memory_checker();
     let mut chip = Emulator::new(flash_image(&elf)?, options)?;
     let mut output = Vec::new();
     loop {

@@ -6,6 +6,7 @@ mod harness;
 mod async_examples;
 mod asynch;
 mod chaos;
+mod cli;
 mod datagrams;
 mod drivers;
 mod examples;
@@ -29,6 +30,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     async_examples::trials,
     asynch::trials,
     chaos::trials,
+    cli::trials,
     datagrams::trials,
     drivers::trials,
     examples::trials,

@@ -30,7 +30,7 @@ pub fn trials() -> Vec<Trial> {
     ]
 }
 
-fn flash() -> Vec<u8> {
+pub fn flash() -> Vec<u8> {
     let folder = cargo_nonos::sdk::locate().unwrap().join("bin");
     let mut flash = vec![0xFF; 2 << 20];
     for (offset, name) in [

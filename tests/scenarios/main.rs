@@ -13,6 +13,7 @@ mod examples;
 mod handlers;
 mod json;
 mod misuse;
+mod radio;
 mod runtime;
 mod stack;
 mod stock_at;
@@ -37,6 +38,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     json::trials,
     misuse::trials,
     handlers::trials,
+    radio::trials,
     runtime::trials,
     stock_at::trials,
     stack::trials,

@@ -22,11 +22,20 @@
 mod access_point;
 #[cfg(feature = "async")]
 mod asynch;
+mod claim;
 mod config;
+#[cfg(feature = "espnow")]
+pub mod espnow;
 mod event;
+#[cfg(any(feature = "espnow", feature = "sniffer"))]
+mod inbox;
 mod mode;
 mod names;
 mod scan;
+#[cfg(feature = "smartconfig")]
+pub mod smartconfig;
+#[cfg(feature = "sniffer")]
+pub mod sniffer;
 mod station;
 mod types;
 
@@ -36,6 +45,8 @@ use core::marker::PhantomData;
 pub use access_point::{AccessPoint, Client};
 #[cfg(feature = "async")]
 pub use asynch::{Events, EventsLost, JoinError};
+#[cfg(any(feature = "smartconfig", feature = "sniffer"))]
+pub use claim::StartError;
 pub use config::{AccessPointConfig, ConfigError, Country, StationConfig};
 pub use event::{DisconnectReason, Event};
 pub use names::{MacAddress, Password, Ssid};

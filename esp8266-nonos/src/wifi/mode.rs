@@ -27,6 +27,7 @@ pub fn wanted() -> Mode {
 
 /// `setter` is one of the SDK's two.
 pub fn change(mode: Mode, setter: unsafe extern "C" fn(u8) -> u8) -> Result<(), Error> {
+    super::claim::require_free()?;
     // SAFETY: no user code runs inside the network stack, whose interfaces this frees.
     check(unsafe { setter(mode as u8) })?;
     PENDING

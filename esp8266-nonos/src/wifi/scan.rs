@@ -114,6 +114,7 @@ pub struct Network {
 }
 
 pub(super) fn start(config: &ScanConfig, on_done: OnDone) -> Result<(), Error> {
+    super::claim::require_free()?;
     let scanner = SCANNER.get();
     if let Some(earlier) = scanner.on_done.take() {
         scanner.on_done.set(Some(earlier));

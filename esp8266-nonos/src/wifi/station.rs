@@ -37,6 +37,7 @@ pub enum StationStatus {
 
 impl Station<'_> {
     fn require(&self) -> Result<(), Error> {
+        super::claim::require_free()?;
         self.0.require(Interface::Station)
     }
 

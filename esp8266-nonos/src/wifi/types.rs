@@ -174,6 +174,8 @@ pub enum Error {
     ScanInProgress,
     /// The SDK gave the scan up, as it does for a join, a disconnect or a change of mode.
     ScanInterrupted,
+    /// The sniffer or smart config has the radio. Stop it first.
+    RadioInUse,
     /// The heap is down to its reserve.
     OutOfMemory,
     /// The SDK said no. It gives no reason.
@@ -194,6 +196,7 @@ impl fmt::Display for Error {
             Self::InvalidArgument => "invalid argument",
             Self::ScanInProgress => "a scan is under way",
             Self::ScanInterrupted => "the scan was interrupted",
+            Self::RadioInUse => "the sniffer or smart config has the radio",
             Self::OutOfMemory => "out of memory",
             Self::Refused => "the SDK refused",
         })

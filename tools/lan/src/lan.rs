@@ -11,8 +11,8 @@ use crate::ip::DhcpServer;
 use crate::pcap::Capture;
 use crate::wifi::{AccessPoint, AccessPointEvent, Bss, Cipher, Security};
 use crate::{
-    AccessPointConfig, Config, ConfigError, Forward, Frame, Host, Lease, MacAddress, StationConfig,
-    StationId, VirtualStation, earliest,
+    AccessPointConfig, Config, ConfigError, Forward, Frame, Host, Lease, MacAddress, Phone,
+    StationConfig, StationId, VirtualStation, earliest,
 };
 
 /// A chip with blank settings is a soft-AP until its firmware says otherwise, so one is joined for
@@ -29,6 +29,7 @@ pub struct Lan {
     air: Air,
     access_points: Vec<AccessPoint>,
     stations: Vec<VirtualStation>,
+    phone: Option<Phone>,
     gateway: Gateway,
     bridge: Bridge,
     /// The chip's soft-AP, and since when it has looked like this.
@@ -48,6 +49,7 @@ impl Lan {
             air: Air::new(random.u64(..)),
             access_points: Vec::new(),
             stations: Vec::new(),
+            phone: None,
             gateway: Gateway::new(random.u64(..)),
             bridge: Bridge::new(&config.forwards, config.internet)?,
             random,
@@ -114,6 +116,11 @@ impl Lan {
                 .iter_mut()
                 .for_each(|access_point| access_point.send(&packet));
         }
+        if let Some(phone) = &mut self.phone
+            && let Some(frame) = phone.transmit(now, &mut self.access_points)
+        {
+            self.air.send_to_chip(now, frame);
+        }
         for access_point in &mut self.access_points {
             access_point.poll(now);
             while let Some(frame) = access_point.transmit() {
@@ -148,6 +155,7 @@ impl Lan {
             self.air.next_deadline(),
             self.gateway.host.next_deadline(),
             self.bridge.next_deadline(),
+            self.phone.as_ref().map(Phone::next_deadline),
             route_opens,
         ];
         let access_points = self.access_points.iter().map(AccessPoint::next_deadline);
@@ -282,6 +290,11 @@ impl Lan {
     /// Sets the SNTP server's clock, as of the last poll, to this time since 1970.
     pub fn set_unix_time(&mut self, time: Duration) {
         self.gateway.clock = (time, self.now);
+    }
+
+    /// Starts a phone that sends smart config, in place of any other, or with `None` stops it.
+    pub fn set_phone(&mut self, phone: Option<Phone>) {
+        self.phone = phone;
     }
 
     /// Puts any frame on the air for the chip.

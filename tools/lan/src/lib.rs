@@ -32,6 +32,7 @@ mod gateway;
 pub mod ip;
 mod lan;
 mod pcap;
+mod phone;
 mod virtual_station;
 pub mod wifi;
 
@@ -42,6 +43,7 @@ pub use config::{AccessPointConfig, Config, ConfigError, Forward, Protocol};
 pub use esp8266_nonos_chip::Frame;
 pub use ip::{Datagram, Host, Lease, TcpConnection, TcpId, TcpState};
 pub use lan::Lan;
+pub use phone::{Phone, SmartConfig};
 pub use virtual_station::{StationConfig, StationId, VirtualStation};
 pub use wifi::MacAddress;
 

@@ -6,7 +6,7 @@ mod dhcp_server;
 pub mod dns;
 mod host;
 mod tcp;
-mod wire;
+pub(crate) mod wire;
 
 use std::net::{Ipv4Addr, SocketAddrV4};
 

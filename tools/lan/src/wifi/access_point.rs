@@ -302,7 +302,7 @@ impl AccessPoint {
         self.emit(bytes);
     }
 
-    fn send_now(&mut self, packet: &Packet, more: bool) {
+    pub(crate) fn send_now(&mut self, packet: &Packet, more: bool) {
         let cipher = match self.security {
             _ if packet.protocol == Packet::EAPOL => None,
             Security::Wpa2(group) if packet.destination.is_group() => Some(group),

@@ -48,9 +48,8 @@ pub fn cases(mut suite: Suite) -> Suite {
 pub fn example() -> Vec<Trial> {
     let mut suite = Suite::example("smart_config").emulator_only();
     for protocol in [SmartConfig::EspTouch, SmartConfig::AirKiss] {
-        suite = suite.case(&format!("joins/{protocol:?}"), move |bench| {
-            bench.expect("waiting for a phone");
-            start_phone(bench, protocol, DEFAULT_PASSWORD);
+        let lan = Config::default().with_phone(protocol);
+        suite = suite.case_on(&format!("joins/{protocol:?}"), lan, move |bench| {
             assert_eq!(bench.expect("receiving"), format!("{protocol:?}"));
             assert_eq!(bench.expect("joined"), "nonos-lan");
             assert_eq!(bench.exit_status(), 0);

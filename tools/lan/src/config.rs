@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use crate::{DEFAULT_PASSWORD, DEFAULT_SSID};
+use crate::{DEFAULT_PASSWORD, DEFAULT_SSID, SmartConfig};
 
 /// The set-up of a [`Lan`](crate::Lan). The default has one WPA2 access point and no host socket.
 #[derive(Clone, Debug)]
@@ -12,6 +12,7 @@ pub struct Config {
     pub(crate) access_points: Vec<AccessPointConfig>,
     pub(crate) forwards: Vec<Forward>,
     pub(crate) pcap: Option<PathBuf>,
+    pub(crate) phone: Option<SmartConfig>,
     pub(crate) seed: u64,
     pub(crate) internet: bool,
 }
@@ -22,6 +23,7 @@ impl Default for Config {
             access_points: vec![AccessPointConfig::default()],
             forwards: Vec::new(),
             pcap: None,
+            phone: None,
             seed: 0,
             internet: false,
         }
@@ -47,6 +49,13 @@ impl Config {
     #[must_use]
     pub fn with_pcap(mut self, path: impl Into<PathBuf>) -> Self {
         self.pcap = Some(path.into());
+        self
+    }
+
+    /// Adds a [`Phone`](crate::Phone) that sends the first access point's name and password.
+    #[must_use]
+    pub fn with_phone(mut self, protocol: SmartConfig) -> Self {
+        self.phone = Some(protocol);
         self
     }
 
@@ -225,6 +234,18 @@ impl fmt::Display for Forward {
             Protocol::Udp => "udp",
         };
         write!(f, "{protocol}:{}:{}", self.host_port, self.chip_port)
+    }
+}
+
+impl FromStr for SmartConfig {
+    type Err = ConfigError;
+
+    fn from_str(text: &str) -> Result<Self, ConfigError> {
+        match text {
+            "esptouch" => Ok(Self::EspTouch),
+            "airkiss" => Ok(Self::AirKiss),
+            _ => Err(ConfigError("the protocol is esptouch or airkiss".into())),
+        }
     }
 }
 

@@ -62,6 +62,13 @@ impl Lan {
             lan.add_access_point(access_point)
                 .map_err(|error| io::Error::new(io::ErrorKind::InvalidInput, error))?;
         }
+        lan.phone = config
+            .phone
+            .zip(lan.access_points.first())
+            .map(|(protocol, first)| {
+                let password = first.config().password.as_deref();
+                Phone::new(protocol, first, password.unwrap_or_default())
+            });
         lan.capture = config.pcap.as_deref().map(Capture::create).transpose()?;
         Ok(lan)
     }

@@ -36,6 +36,9 @@ pub struct RunOptions {
     /// Lead a port of 127.0.0.1 to one of the chip; repeatable
     #[arg(long, value_name = "tcp|udp:HOSTPORT:PORT")]
     forward: Vec<Forward>,
+    /// Have a phone send the first access point's name and password: esptouch or airkiss
+    #[arg(long, value_name = "PROTOCOL")]
+    phone: Option<esp8266_nonos_lan::SmartConfig>,
     /// Record every radio frame, for Wireshark
     #[arg(long, value_name = "FILE")]
     pcap: Option<PathBuf>,
@@ -70,6 +73,9 @@ impl<C: Chip> Session<C> {
             .with_internet(options.internet);
         if !options.ap.is_empty() {
             config = config.with_access_points(options.ap.iter().cloned());
+        }
+        if let Some(protocol) = options.phone {
+            config = config.with_phone(protocol);
         }
         if let Some(path) = &options.pcap {
             config = config.with_pcap(path);

@@ -232,7 +232,7 @@ fn espnow_restarts(sdk: Sdk) {
             assert!(lent.send(CHIPS[1], b"late").is_err());
         });
         let link = link.unwrap();
-        if number % 3 == 0 {
+        if number.is_multiple_of(3) {
             link.set_primary_key([9; 16]).unwrap();
         }
         link.add_peer(CHIPS[1], Some([1; 16])).unwrap();

@@ -18,6 +18,8 @@ pub fn trials() -> Vec<Trial> {
         trial.with_ignored_flag(needs_chip && chip_tools().is_none())
     };
     vec![
+        trial("test_awaits::emu", true, || test_awaits("--emu")),
+        trial("test_awaits::sim", false, || test_awaits("--sim")),
         trial("test_gives_each_verdict::emu", true, || {
             test_gives_each_verdict("--emu")
         }),
@@ -57,7 +59,7 @@ fn run(command: &mut Command) -> (Option<i32>, String) {
 }
 
 fn test_gives_each_verdict(backend: &str) {
-    let (status, report) = run(on_test_firmware("test").arg(backend));
+    let (status, report) = run(on_test_firmware("test").args([backend, "--test", "verdicts"]));
     assert_eq!(status, Some(101), "{report}");
     for line in report
         .lines()
@@ -85,13 +87,31 @@ fn test_gives_each_verdict(backend: &str) {
     }
     assert!(!report.contains("only shown on request"));
 
-    let (status, report) =
-        run(on_test_firmware("test").args([backend, "passes_with", "--", "--nocapture"]));
+    let (status, report) = run(on_test_firmware("test").args([
+        backend,
+        "--test",
+        "verdicts",
+        "passes_with",
+        "--",
+        "--nocapture",
+    ]));
     assert_eq!(status, Some(0), "{report}");
     assert!(
         report.contains("ok. 1 passed; 0 failed") && report.contains("only shown on request"),
         "{report}"
     );
+}
+
+fn test_awaits(backend: &str) {
+    let (status, report) = run(on_test_firmware("test").args([backend, "--test", "awaiting"]));
+    assert_eq!(status, Some(101), "{report}");
+    for text in [
+        "2 passed; 1 failed",
+        "---- awaiting::fails_to_join ----",
+        "NetworkNotFound",
+    ] {
+        assert!(report.contains(text), "{text} is not in {report}");
+    }
 }
 
 fn size_lists_the_largest_frame() {

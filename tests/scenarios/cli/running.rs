@@ -119,7 +119,7 @@ fn each_ending_has_its_status(backend: &str) {
 }
 
 fn an_exception_is_placed_and_decoded() {
-    let place = ["misuse::touch", "misuse.rs:"];
+    let place = ["touch at ", "misuse.rs:"];
     let misuse = Image::of_tests("misuse");
     // The ELF file beside the image is found without being named.
     let mut command = cargo_nonos();

@@ -84,6 +84,8 @@ fn segments(elf: &Elf) -> Result<Vec<Part>> {
             }),
         }
     }
+    // IRAM first, as in the ELF file, whose order esptool keeps.
+    segments.sort_by_key(|segment| !elf::IRAM.contains(&segment.offset));
     Ok(segments)
 }
 

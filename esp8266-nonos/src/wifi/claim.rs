@@ -18,10 +18,10 @@ pub fn require_free() -> Result<(), Error> {
     }
 }
 
-#[cfg(any(feature = "sniffer", feature = "smartconfig"))]
+#[cfg(any(test, feature = "sniffer", feature = "smartconfig"))]
 pub use owner::*;
 
-#[cfg(any(feature = "sniffer", feature = "smartconfig"))]
+#[cfg(any(test, feature = "sniffer", feature = "smartconfig"))]
 mod owner {
     use core::fmt;
 

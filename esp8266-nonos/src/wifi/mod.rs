@@ -27,14 +27,14 @@ mod config;
 #[cfg(feature = "espnow")]
 pub mod espnow;
 mod event;
-#[cfg(any(feature = "espnow", feature = "sniffer"))]
+#[cfg(any(test, feature = "espnow", feature = "sniffer"))]
 mod inbox;
 mod mode;
 mod names;
 mod scan;
 #[cfg(feature = "smartconfig")]
 pub mod smartconfig;
-#[cfg(feature = "sniffer")]
+#[cfg(any(test, feature = "sniffer"))]
 pub mod sniffer;
 mod station;
 mod types;
@@ -45,7 +45,7 @@ use core::marker::PhantomData;
 pub use access_point::{AccessPoint, Client};
 #[cfg(feature = "async")]
 pub use asynch::{Events, EventsLost, JoinError};
-#[cfg(any(feature = "smartconfig", feature = "sniffer"))]
+#[cfg(any(test, feature = "smartconfig", feature = "sniffer"))]
 pub use claim::StartError;
 pub use config::{AccessPointConfig, ConfigError, Country, StationConfig};
 pub use event::{DisconnectReason, Event};

@@ -5,18 +5,21 @@
 
 mod common;
 
-use esp8266_nonos::hal::prelude::*;
-use esp8266_nonos::hal::target::Peripherals;
-use esp8266_nonos::time::Duration;
-use esp8266_nonos::timer::Timer;
-use esp8266_nonos::{Sdk, exit, println};
+use esp8266_nonos::{Sdk, println};
 
 #[esp8266_nonos::main]
 fn main(sdk: Sdk) {
-    if cfg!(not(target_os = "none")) {
-        println!("esp8266-hal is not simulated: use --emu");
-        exit(1);
-    }
+    blink();
+    common::stay_online(&sdk.wifi);
+}
+
+#[cfg(target_os = "none")]
+fn blink() {
+    use esp8266_nonos::hal::prelude::*;
+    use esp8266_nonos::hal::target::Peripherals;
+    use esp8266_nonos::time::Duration;
+    use esp8266_nonos::timer::Timer;
+
     let peripherals = Peripherals::take().expect("nothing else has taken them");
     println!("chip id: {:#x}", peripherals.EFUSE.read_chip_id());
     let mut led = peripherals.GPIO.split().gpio2.into_push_pull_output();
@@ -24,5 +27,10 @@ fn main(sdk: Sdk) {
         let Ok(()) = led.toggle();
     });
     blink.expect("the period is long enough").detach();
-    common::stay_online(&sdk.wifi);
+}
+
+#[cfg(not(target_os = "none"))]
+fn blink() {
+    println!("esp8266-hal is not simulated: use --emu");
+    esp8266_nonos::exit(1);
 }

@@ -50,7 +50,7 @@ pub mod wifi;
 pub use critical_section;
 /// The community's bare-metal drivers. They know nothing of the SDK or of [`Sdk`], so this crate's
 /// guarantees do not cover them.
-#[cfg(feature = "hal")]
+#[cfg(all(feature = "hal", target_os = "none"))]
 pub use esp8266_hal as hal;
 pub use esp8266_nonos_macros::{main, tests};
 /// The raw API.

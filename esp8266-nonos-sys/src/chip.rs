@@ -36,6 +36,12 @@ unsafe extern "C" {
     // The link step looks for reads of these, then removes them.
     safe static nonos_task_marker: u8;
     safe static nonos_handler_marker: u8;
+
+    /// The name and type of the user's partition number `index`; null after the last.
+    pub fn nonos_partition_name(index: u32, kind: *mut u32) -> *const u8;
+
+    /// The flash offset that the code was linked for.
+    pub fn nonos_code_offset() -> u32;
 }
 
 /// Marks code that may run only in task context. It costs nothing, and the link step refuses an

@@ -56,6 +56,13 @@ macro_rules! entry {
             #[cfg(not(target_arch = "xtensa"))]
             #[unsafe(export_name = "main")]
             unsafe extern "C" fn __nonos_main() -> ::core::ffi::c_int {
+                $crate::nonos_read_manifest(
+                    ::core::include_str!(::core::concat!(
+                        ::core::env!("CARGO_MANIFEST_DIR"),
+                        "/Cargo.toml"
+                    )),
+                    ::core::env!("CARGO_CRATE_NAME"),
+                );
                 // SAFETY: the C runtime calls `main` once.
                 unsafe { $crate::nonos_simulate($init) }
             }

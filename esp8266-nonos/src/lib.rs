@@ -22,10 +22,12 @@
 
 extern crate alloc;
 
+pub mod adc;
 pub mod console;
 pub mod delay;
 #[cfg(feature = "async")]
 pub mod executor;
+pub mod flash;
 pub mod gpio;
 pub mod hw_timer;
 pub mod i2c;
@@ -34,8 +36,11 @@ pub mod interrupt;
 pub mod json;
 pub mod logger;
 pub mod net;
+#[cfg(feature = "ota")]
+pub mod ota;
 pub mod pwm;
 pub mod random;
+pub mod rtc;
 mod runtime;
 pub mod spi;
 pub mod system;
@@ -75,6 +80,12 @@ pub struct Sdk {
     pub frc1: hw_timer::Frc1,
     /// The two task priorities that the library leaves free.
     pub tasks: task::Priorities,
+    /// The flash chip, and its partitions.
+    pub flash: flash::Flash,
+    /// The memory that outlives a deep sleep.
+    pub rtc_memory: rtc::Memory,
+    /// The analogue converter.
+    pub adc: adc::Adc,
     /// The radio.
     pub wifi: wifi::Wifi,
 }
@@ -90,6 +101,9 @@ impl Sdk {
             hspi: spi::Hspi(()),
             frc1: hw_timer::Frc1(()),
             tasks: task::Priorities::besides(runtime::job::priority()),
+            flash: flash::Flash::new(),
+            rtc_memory: rtc::Memory::new(),
+            adc: adc::Adc::new(),
             wifi: wifi::Wifi::new(),
         }
     }
@@ -103,6 +117,7 @@ pub mod __private {
     pub use crate::runtime::stack::Stack;
     pub use crate::runtime::start::start;
     pub use crate::runtime::testing::{Verdict, choose_test};
+    pub use crate::timer::use_microseconds;
 }
 
 #[cfg(not(feature = "async"))]

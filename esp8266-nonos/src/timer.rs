@@ -25,18 +25,34 @@ use core::ffi::c_void;
 use core::fmt;
 use core::mem;
 
+use crate::runtime::TaskLocal;
 use crate::sys;
 use crate::time::{self, Duration, IDLE_TIMER, Instant, LONGEST_SDK_WAIT_MS};
 
 type Callback = Box<dyn FnMut(&Timer)>;
 
+/// The shortest wait with microsecond timers.
+const SHORTEST_MICROS: u32 = 100;
+
+static IN_MICROSECONDS: TaskLocal<Cell<bool>> = TaskLocal::new(Cell::new(false));
+
+/// # Safety
+/// Called first in `user_init`: the SDK does not rescale the timers that are armed already.
+#[doc(hidden)]
+pub unsafe fn use_microseconds() {
+    // SAFETY: by this function's contract.
+    unsafe { sys::system_timer_reinit() };
+    IN_MICROSECONDS.get().set(true);
+}
+
 /// A software timer. Dropping it cancels it; [`detach`](Self::detach) lets it run on alone.
 ///
-/// Any delay works, to the millisecond. A timer is never early, and is late while another callback
-/// runs. A repeating one does not drift, and skips the periods that it had no time for. Its
+/// Any delay works, to the millisecond, or with `#[main(microsecond_timers)]` to the microsecond
+/// from 100 µs up. A timer is never early, and is late while another callback runs.
+/// A repeating one does not drift, and skips the periods that it had no time for. Its
 /// callback may stop it, start it again, replace itself or drop the handle.
 #[must_use = "a timer is cancelled when it is dropped; keep it, or call `detach`"]
-#[doc(alias("os_timer_t", "ETSTimer"))]
+#[doc(alias("os_timer_t", "ETSTimer", "os_timer_arm_us", "system_timer_reinit"))]
 pub struct Timer(Rc<Node>);
 
 /// # Invariant
@@ -66,7 +82,7 @@ impl fmt::Display for PeriodTooShort {
 impl core::error::Error for PeriodTooShort {}
 
 impl Timer {
-    /// The shortest period of a repeating timer.
+    /// The shortest period of a repeating timer, unless microsecond timers make it 100 µs.
     pub const SHORTEST_PERIOD: Duration = Duration::from_millis(1);
 
     /// A timer that is not started yet.
@@ -116,7 +132,9 @@ impl Timer {
     #[doc(alias = "os_timer_arm")]
     #[inline]
     pub fn start_every(&self, period: Duration) -> Result<(), PeriodTooShort> {
-        if period < Self::SHORTEST_PERIOD {
+        let is_fine =
+            IN_MICROSECONDS.get().get() && period >= Duration::from_micros(SHORTEST_MICROS.into());
+        if period < Self::SHORTEST_PERIOD && !is_fine {
             return Err(PeriodTooShort);
         }
         let period = time::micros(period);
@@ -207,9 +225,15 @@ impl Node {
             .saturating_sub(now)
             .min(u64::from(LONGEST_SDK_WAIT_MS) * 1000) as u32;
         self.armed.set(true);
-        // At least 1 ms, or a timer that starts itself again would starve every task.
+        // Never at once, or a timer that starts itself again would starve every task.
         // SAFETY: the struct has its function, and by the invariant outlives being armed.
-        unsafe { sys::os_timer_arm(self.raw.get(), wait.div_ceil(1000).max(1), false) };
+        unsafe {
+            if IN_MICROSECONDS.get().get() {
+                sys::os_timer_arm_us(self.raw.get(), wait.max(SHORTEST_MICROS), false);
+            } else {
+                sys::os_timer_arm(self.raw.get(), wait.div_ceil(1000).max(1), false);
+            }
+        }
     }
 
     /// Ends a one-shot, or moves a repeating timer's deadline to the first that is still ahead.

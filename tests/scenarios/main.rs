@@ -17,9 +17,11 @@ mod radio;
 mod runtime;
 mod stack;
 mod stock_at;
+mod system;
 mod tcp;
 mod timers;
 mod tooling;
+mod updates;
 mod wifi;
 
 use std::process::ExitCode;
@@ -42,9 +44,11 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     runtime::trials,
     stock_at::trials,
     stack::trials,
+    system::trials,
     tcp::trials,
     timers::trials,
     tooling::trials,
+    updates::trials,
     wifi::trials,
 ];
 

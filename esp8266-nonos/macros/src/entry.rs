@@ -17,6 +17,7 @@ const STACK_SIZES: RangeInclusive<u32> = 2048..=40_960;
 struct Options {
     stack: Option<u32>,
     baud: u32,
+    microsecond_timers: bool,
     task_priority: u32,
 }
 
@@ -25,6 +26,7 @@ impl Options {
         let mut options = Self {
             stack: None,
             baud: 115_200,
+            microsecond_timers: false,
             task_priority: 2,
         };
         syn::meta::parser(|option| {
@@ -32,11 +34,13 @@ impl Options {
                 options.baud = number(&option, BAUD_RATES)?;
             } else if option.path.is_ident("task_priority") {
                 options.task_priority = number(&option, 0..=2)?;
+            } else if option.path.is_ident("microsecond_timers") {
+                options.microsecond_timers = true;
             } else if option.path.is_ident("stack") {
                 options.stack = Some(number(&option, STACK_SIZES)?);
             } else {
                 return Err(
-                    option.error("unknown option: expected `baud`, `stack` or `task_priority`")
+                    option.error("unknown option: expected `baud`, `microsecond_timers`, `stack` or `task_priority`")
                 );
             }
             Ok(())
@@ -64,6 +68,7 @@ pub fn expand(options: TokenStream, function: TokenStream) -> Result<TokenStream
     let Options {
         stack,
         baud,
+        microsecond_timers,
         task_priority,
     } = Options::parse(options)?;
     let function: ItemFn = syn::parse2(function)?;
@@ -91,6 +96,8 @@ pub fn expand(options: TokenStream, function: TokenStream) -> Result<TokenStream
             static __NONOS_STACK: ::esp8266_nonos::__private::Stack<#size> = ::esp8266_nonos::__private::Stack::UNUSED;
         }
     });
+    let timers = microsecond_timers
+        .then(|| quote! { unsafe { ::esp8266_nonos::__private::use_microseconds() }; });
     Ok(quote! {
         #function
 
@@ -101,6 +108,7 @@ pub fn expand(options: TokenStream, function: TokenStream) -> Result<TokenStream
             const __NONOS_MAIN: fn(::esp8266_nonos::Sdk) = #main;
 
             unsafe extern "C" fn __nonos_init() {
+                #timers
                 unsafe { ::esp8266_nonos::__private::start(__NONOS_MAIN, #baud, #task_priority) }
             }
             ::esp8266_nonos::sys::entry!(__nonos_init);

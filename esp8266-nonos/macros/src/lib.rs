@@ -16,6 +16,7 @@ use proc_macro::TokenStream;
 /// | Option | Default | Meaning |
 /// |---|---|---|
 /// | `baud = N` | 115200 | UART0's speed |
+/// | `microsecond_timers` | off | timers count microseconds, from 100 µs up |
 /// | `stack = N` | the SDK's, of about 6 kB | bytes of stack, taken from the heap along with 1.5 kB more, and checked in every function |
 /// | `task_priority = N` | 2 | which of the user task priorities 0, 1 and 2 the library takes |
 #[proc_macro_attribute]

@@ -2,16 +2,17 @@
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, BufRead, BufReader};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
-use esp8266_nonos_link::{Build, LinkPlan, Toolchain};
+use esp8266_nonos_layout::Layout;
+use esp8266_nonos_link::{Build, LinkPlan, Partition, Toolchain};
 use serde::Deserialize;
 
-use crate::config::Config;
 use crate::project::{Program, Scope, Target, host_cargo};
-use crate::{elf, files, image, sdk, ui};
+use crate::{elf, files, image, sdk, slots, ui};
 
 /// What to build. The fields mean what cargo's flags of the same names do.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -144,7 +145,9 @@ pub struct Firmware {
     pub elf: Vec<u8>,
     /// The whole flash chip's contents.
     pub flash: Vec<u8>,
-    pub(crate) config: Config,
+    /// With `ota = true`, the updates for slots 1 and 2, also in `user1.bin` and `user2.bin`.
+    pub updates: Vec<Vec<u8>>,
+    pub(crate) layout: Layout,
 }
 
 /// The SDK and the cross tools: all that a build for the chip needs.
@@ -179,22 +182,41 @@ impl ChipTools {
     pub fn build(&self, request: &Request, driver: &Path) -> Result<Firmware> {
         let scope = Scope::of(request)?;
         let program = scope.program(request)?;
-        let (config, target_dir) = (program.config, &scope.target_dir);
+        let (layout, target_dir) = (&program.layout, &scope.target_dir);
+        let config = layout.config;
         let dir = target_dir.join("nonos").join(&program.name);
         // Cargo's own lock ends before its output is read here.
         let _lock = lock(target_dir, request.quiet)?;
-        let cargo = self.cargo("build", &scope, config, driver)?;
-        let elf = elf::read(&request.compile(cargo, &program)?)?;
-        let init_data = fs::read(self.sdk.join(sdk::INIT_DATA))?;
-        let parts = image::parts(&elf::parse(&elf)?, config, init_data)?;
+        let mut links = Vec::new();
+        for code in layout.code() {
+            let cargo = self.cargo("build", &scope, layout, code, driver)?;
+            let elf = elf::read(&request.compile(cargo, &program)?)?;
+            let init_data = fs::read(self.sdk.join(sdk::INIT_DATA))?;
+            let parts = image::parts(&elf::parse(&elf)?, config, init_data)?;
+            links.push((elf, parts));
+        }
+        let mut updates = Vec::new();
+        if config.ota {
+            for (number, (_, parts)) in (1..=2).zip(links.iter().cycle()) {
+                updates.push(slots::image(parts, number, layout)?);
+            }
+        }
+        let (elf, mut parts) = links.remove(0);
+        if let Some(first) = updates.first() {
+            let boot_loader = fs::read(self.sdk.join(slots::BOOT_LOADER))?;
+            parts = slots::parts(parts, boot_loader, first.clone())?;
+        }
         let firmware = Firmware {
             elf_path: dir.join(format!("{}.elf", program.name)),
             flash_path: dir.join("flash.bin"),
             flash: image::whole_flash(&parts, config.flash_size),
             elf,
-            config,
+            updates,
+            layout: layout.clone(),
         };
+        let second_elf = links.first().map(|(elf, _)| elf);
         save(&firmware, &parts, &dir)
+            .and_then(|()| save_updates(&firmware, second_elf, &dir))
             .with_context(|| format!("cannot write to {}", dir.display()))?;
         Ok(firmware)
     }
@@ -203,7 +225,9 @@ impl ChipTools {
     pub(crate) fn check(&self, request: &Request, examples: bool, driver: &Path) -> Result<()> {
         let scope = Scope::of(request)?;
         let _lock = lock(&scope.target_dir, request.quiet)?;
-        let mut cargo = self.cargo("check", &scope, scope.config()?, driver)?;
+        let layout = scope.layout()?;
+        let code = layout.code().remove(0);
+        let mut cargo = self.cargo("check", &scope, &layout, code, driver)?;
         request.add_options(&mut cargo);
         let names = [
             ("--package", &request.package),
@@ -232,18 +256,29 @@ impl ChipTools {
         &self,
         subcommand: &str,
         scope: &Scope,
-        config: Config,
+        layout: &Layout,
+        flash_code: Range<u32>,
         driver: &Path,
     ) -> Result<Command> {
+        let rows = layout.table().into_iter().map(|row| Partition {
+            kind: row.kind,
+            offset: row.offset,
+            size: row.size,
+        });
+        let names = layout
+            .partitions
+            .iter()
+            .map(|row| (row.name.clone(), row.kind));
         let build = Build {
             workspace_manifest: scope.workspace_manifest.clone(),
             target_dir: chip_target_dir(&scope.target_dir),
             driver: driver.to_owned(),
             plan: LinkPlan {
                 sdk: self.sdk.clone(),
-                flash_code: config.flash_size.code(),
-                size_map: config.flash_size.map,
-                partitions: config.flash_size.partitions(),
+                flash_code,
+                size_map: layout.config.flash_size.map,
+                partitions: rows.collect(),
+                partition_names: names.collect(),
             },
         };
         self.toolchain
@@ -269,6 +304,24 @@ fn lock(target_dir: &Path, quiet: bool) -> Result<File> {
         file.lock()?;
     }
     Ok(file)
+}
+
+/// Also removes those of an earlier build, which someone might send to a board.
+fn save_updates(firmware: &Firmware, second_elf: Option<&Vec<u8>>, dir: &Path) -> io::Result<()> {
+    let files = [
+        ("user1.bin", firmware.updates.first()),
+        ("user2.bin", firmware.updates.get(1)),
+        ("user2.elf", second_elf),
+    ];
+    for (name, bytes) in files {
+        let path = dir.join(name);
+        match bytes {
+            Some(bytes) => files::replace(&path, bytes)?,
+            None if path.exists() => fs::remove_file(path)?,
+            None => {}
+        }
+    }
+    Ok(())
 }
 
 fn save(firmware: &Firmware, parts: &[image::Part], dir: &Path) -> io::Result<()> {

@@ -12,6 +12,8 @@ use crate::layout::FlashSize;
 
 const MAGIC: u8 = 0xE9;
 const CHECKSUM_SEED: u8 = 0xEF;
+/// The byte of the init data that chooses what the converter measures.
+const ADC_MODE: usize = 107;
 
 /// Bytes that belong at one place.
 #[derive(Debug, PartialEq, Eq)]
@@ -21,12 +23,15 @@ pub struct Part {
 }
 
 /// The boot image, the code that runs from flash, and the radio's init data.
-pub fn parts(elf: &Elf, config: Config, init_data: Vec<u8>) -> Result<Vec<Part>> {
+pub fn parts(elf: &Elf, config: Config, mut init_data: Vec<u8>) -> Result<Vec<Part>> {
     ensure!(
         init_data.len() == 128,
         "the SDK's {} is damaged: it must have 128 bytes. Run `cargo nonos sdk`",
         crate::sdk::INIT_DATA
     );
+    if config.measures_supply {
+        init_data[ADC_MODE] = 0xFF;
+    }
     let (mut code, ram): (Vec<_>, Vec<_>) = segments(elf)?
         .into_iter()
         .partition(|segment| FLASH.contains(&segment.offset));

@@ -13,7 +13,6 @@
 
 mod build;
 mod cli;
-mod config;
 mod decode;
 mod doctor;
 mod elf;
@@ -21,12 +20,12 @@ pub mod esptool;
 mod files;
 mod gdb;
 mod image;
-mod layout;
 mod new;
 mod project;
 mod run;
 pub mod sdk;
 mod size;
+mod slots;
 mod test;
 mod ui;
 
@@ -34,6 +33,7 @@ use std::env;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use esp8266_nonos_layout::{config, layout};
 
 pub use build::{ChipTools, Firmware, Request};
 pub use cli::main;

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
+use esp8266_nonos_layout::Layout;
 use serde::Deserialize;
 
-use crate::config::Config;
 use crate::{Request, ui};
 
 /// One example or binary of one package.
@@ -18,7 +18,7 @@ pub struct Program {
     pub required_features: Vec<String>,
     pub package: String,
     pub manifest_path: PathBuf,
-    pub config: Config,
+    pub layout: Layout,
 }
 
 #[derive(Deserialize)]
@@ -120,10 +120,10 @@ impl Scope {
     }
 
     /// The settings of the current package.
-    pub fn config(&self) -> Result<Config> {
+    pub fn layout(&self) -> Result<Layout> {
         self.current
             .as_ref()
-            .map_or(Ok(Config::default()), Package::config)
+            .map_or(Ok(Layout::default()), |package| package.layout(""))
     }
 
     /// The program that `request` names, or else the only or default binary.
@@ -150,7 +150,7 @@ impl Scope {
                 required_features: target.required_features.clone(),
                 package: package.name.clone(),
                 manifest_path: package.manifest_path.clone(),
-                config: package.config()?,
+                layout: package.layout(&target.name)?,
             }),
             ([], Some(name)) => {
                 let hint = ui::suggestion(name, self.names(kind));
@@ -208,13 +208,16 @@ impl Scope {
 }
 
 impl Package {
-    fn config(&self) -> Result<Config> {
-        Config::from_metadata(&self.metadata).with_context(|| {
-            format!(
-                "[package.metadata.nonos] of {}",
-                self.manifest_path.display()
-            )
-        })
+    fn layout(&self, firmware: &str) -> Result<Layout> {
+        let names: Vec<_> = self.targets.iter().map(|target| &*target.name).collect();
+        Layout::check_names(&self.metadata, &names)
+            .and_then(|()| Layout::from_metadata(&self.metadata, firmware))
+            .with_context(|| {
+                format!(
+                    "[package.metadata.nonos] of {}",
+                    self.manifest_path.display()
+                )
+            })
     }
 }
 

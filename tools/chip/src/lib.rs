@@ -44,6 +44,8 @@ pub enum Input {
         /// What the outside does to it.
         drive: Drive,
     },
+    /// Holds the converter's input at this many millivolts. It reads full scale until then.
+    Adc(u16),
     /// Cuts the power and restores it. Only the flash survives.
     PowerCycle,
 }

@@ -11,6 +11,7 @@ use crate::cpu::{CodeCache, Cpu};
 use crate::image::{self, BootImage, ImageError};
 use crate::memory::Memory;
 use crate::peripherals::{Effect, Peripherals};
+use crate::power_cut::FlashOperation;
 use crate::rom::{self, Rom};
 use crate::time::{self, NEVER, Ticks};
 
@@ -39,6 +40,8 @@ pub struct Emulator {
     pub(crate) instructions: u64,
     /// A crash is under way; what else goes wrong before the reset follows from it.
     pub(crate) crashed: bool,
+    pub(crate) flash_operation: Option<FlashOperation>,
+    pub(crate) adc_millivolts: Option<u16>,
 }
 
 impl Emulator {
@@ -67,6 +70,8 @@ impl Emulator {
             now: 0,
             instructions: 0,
             crashed: false,
+            flash_operation: None,
+            adc_millivolts: None,
         };
         emulator.boot(ResetCause::PowerOn)?;
         Ok(emulator)
@@ -99,6 +104,7 @@ impl Emulator {
         rom::write_data(&mut self.memory);
         self.state = State::Running;
         self.crashed = false;
+        self.sample_adc();
 
         let image = BootImage::parse(&self.memory.flash)?;
         for (address, bytes) in &image.segments {
@@ -182,7 +188,14 @@ impl Chip for Emulator {
     fn apply(&mut self, input: Input) {
         let is_on = matches!(self.state, State::Running | State::Waiting);
         match input {
-            Input::PowerCycle => self.reset(ResetCause::PowerOn),
+            Input::PowerCycle => {
+                self.cut_power();
+                self.reset(ResetCause::PowerOn);
+            }
+            Input::Adc(millivolts) => {
+                self.adc_millivolts = Some(millivolts);
+                self.sample_adc();
+            }
             Input::Pin { pin, drive } => self.peripherals.drive_pin(pin, drive),
             Input::Uart(bytes) if is_on => self.peripherals.receive_serial(&bytes, self.now),
             Input::Frame(frame) if is_on => self.peripherals.receive_frame(frame, self.now),

@@ -20,6 +20,7 @@
 
 #![forbid(unsafe_code)]
 
+mod adc;
 mod bus;
 mod checker;
 mod cpu;
@@ -30,6 +31,7 @@ mod memory;
 mod options;
 mod outbox;
 mod peripherals;
+mod power_cut;
 mod report;
 mod rom;
 mod symbols;

@@ -15,6 +15,8 @@ pub struct LinkPlan {
     pub size_map: u8,
     /// The table that the default `user_pre_init` registers.
     pub partitions: Vec<Partition>,
+    /// The name and kind of each row that is the user's. Names have only letters, digits, - and _.
+    pub partition_names: Vec<(String, u32)>,
 }
 
 /// One row of the SDK's partition table.
@@ -41,11 +43,21 @@ impl LinkPlan {
         let numbers = head
             .into_iter()
             .chain(rows.flat_map(|row| [row.kind, row.offset, row.size]));
-        numbers.map(|n| n.to_string()).collect::<Vec<_>>().join(",")
+        let numbers = numbers.map(|n| n.to_string()).collect::<Vec<_>>().join(",");
+        let names = self.partition_names.iter();
+        names.fold(numbers, |text, (name, kind)| {
+            format!("{text};{name}={kind}")
+        })
     }
 
     /// The reverse of [`encode`](Self::encode).
     pub(crate) fn decode(sdk: PathBuf, text: &str) -> Option<Self> {
+        let mut fields = text.split(';');
+        let text = fields.next()?;
+        let names = fields.map(|field| {
+            let (name, kind) = field.split_once('=')?;
+            Some((name.to_owned(), kind.parse().ok()?))
+        });
         let numbers: Option<Vec<u32>> = text.split(',').map(|n| n.parse().ok()).collect();
         let numbers = numbers?;
         let ([[start, end, size_map], rows @ ..], []) = numbers.as_chunks() else {
@@ -53,6 +65,7 @@ impl LinkPlan {
         };
         Some(Self {
             sdk,
+            partition_names: names.collect::<Option<_>>()?,
             flash_code: *start..*end,
             size_map: u8::try_from(*size_map).ok()?,
             partitions: rows
@@ -73,6 +86,7 @@ mod tests {
             sdk: "sdk".into(),
             flash_code: 0x10000..0xFB000,
             size_map: 4,
+            partition_names: vec![("log".into(), 100)],
             partitions: vec![Partition {
                 kind: 4,
                 offset: 0x3FB000,

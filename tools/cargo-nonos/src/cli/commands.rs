@@ -26,7 +26,7 @@ pub fn build(tools: &ChipTools, request: &Request) -> Result<Firmware> {
         ui::status("Image", path.display());
         ui::line(size::summary(
             &elf::parse(&firmware.elf)?,
-            firmware.config.flash_size,
+            firmware.layout.config.flash_size,
         )?);
     }
     Ok(firmware)
@@ -140,7 +140,7 @@ pub fn size(request: &Request, file: Option<&Path>, top: usize) -> Result<()> {
         ),
         None => {
             let firmware = ChipTools::find()?.build(request, &env::current_exe()?)?;
-            (firmware.elf, firmware.config.flash_size)
+            (firmware.elf, firmware.layout.config.flash_size)
         }
     };
     let elf = elf::parse(&bytes)?;

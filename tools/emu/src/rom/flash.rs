@@ -95,18 +95,23 @@ fn write(chip: &mut Emulator, [offset, source, length, ..]: [u32; 6]) -> Outcome
     let Some(range) = checked_range(chip, offset, length) else {
         return FAILED;
     };
-    for (offset, byte) in range.zip(chip.read_bytes(source, length)?) {
+    let bytes = chip.read_bytes(source, length)?;
+    let duration = u64::from(length.div_ceil(PAGE)) * PAGE_WRITE_TIME;
+    chip.begin_flash_operation(range.clone(), duration, false);
+    for (offset, byte) in range.zip(bytes) {
         change(chip, offset, |old| old & byte);
     }
-    system::wait(chip, u64::from(length.div_ceil(PAGE)) * PAGE_WRITE_TIME)
+    system::wait(chip, duration)
 }
 
 fn erase(chip: &mut Emulator, offset: u32, length: u32) -> Outcome {
     let Some(range) = checked_range(chip, offset, length) else {
         return FAILED;
     };
+    let duration = u64::from(length.div_ceil(BLOCK)) * ERASE_TIME;
+    chip.begin_flash_operation(range.clone(), duration, true);
     range.for_each(|offset| change(chip, offset, |_| ERASED));
-    system::wait(chip, u64::from(length.div_ceil(BLOCK)) * ERASE_TIME)
+    system::wait(chip, duration)
 }
 
 fn change(chip: &mut Emulator, offset: usize, new_value: impl Fn(u8) -> u8) {

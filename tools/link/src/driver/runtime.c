@@ -1,4 +1,4 @@
-/* The link driver defines SIZE_MAP and PARTITIONS before this line. */
+/* The link driver defines SIZE_MAP, PARTITIONS, PARTITION_NAMES and CODE_OFFSET before this line. */
 
 typedef unsigned char u8;
 typedef unsigned short u16;
@@ -35,6 +35,22 @@ WEAK void user_pre_init(void) {
     ets_printf((const char *)message);
     for (;;)
         __asm__ volatile("waiti 15");
+}
+
+WEAK const char *nonos_partition_name(u32 index, u32 *kind) {
+    static const struct {
+        const char *name;
+        u32 kind;
+    } names[] = {PARTITION_NAMES{0, 0}};
+
+    if (index >= sizeof names / sizeof *names)
+        return 0;
+    *kind = names[index].kind;
+    return names[index].name;
+}
+
+WEAK u32 nonos_code_offset(void) {
+    return CODE_OFFSET;
 }
 
 /* What the SDK's archives expect of newlib */

@@ -31,6 +31,13 @@ fn definitions(plan: &LinkPlan) -> String {
     let rows: String = rows
         .map(|row| format!("{{{}, {:#x}, {:#x}}},", row.kind, row.offset, row.size))
         .collect();
-    let size_map = plan.size_map;
-    format!("#define SIZE_MAP {size_map}\n#define PARTITIONS {rows}\n")
+    let names = plan.partition_names.iter();
+    let names: String = names
+        .map(|(name, kind)| format!("{{{name:?}, {kind}}},"))
+        .collect();
+    let (size_map, code) = (plan.size_map, plan.flash_code.start);
+    format!(
+        "#define SIZE_MAP {size_map}\n#define PARTITIONS {rows}\n\
+         #define PARTITION_NAMES {names}\n#define CODE_OFFSET {code}\n"
+    )
 }

@@ -4,10 +4,12 @@
 #![allow(non_camel_case_types, non_snake_case, non_upper_case_globals)]
 #![allow(missing_docs, clippy::missing_safety_doc)]
 
+mod flash;
 mod heap;
 mod interrupts;
 mod json;
 mod net;
+mod power;
 mod pwm;
 mod radio;
 mod registers;
@@ -18,10 +20,12 @@ mod timer;
 mod types;
 mod wifi;
 
+pub use flash::*;
 pub use heap::*;
 pub use interrupts::*;
 pub use json::*;
 pub use net::*;
+pub use power::*;
 pub use pwm::*;
 pub use radio::*;
 pub use registers::*;

@@ -10,7 +10,6 @@ pub const SECTOR_SIZE: u32 = 4096;
 #[derive(Default, Serialize, Deserialize)]
 pub struct Flash(BTreeMap<u32, Vec<u8>>);
 
-#[allow(dead_code)]
 impl Flash {
     pub fn read(&self, offset: u32, into: &mut [u8]) {
         for (address, byte) in (offset..).zip(into) {

@@ -32,6 +32,10 @@ pub struct Retained {
     pub outside_pins: [Drive; gpio::PINS],
     /// Bytes still on their way to UART0.
     pub uart_wire: VecDeque<u8>,
+    /// The user's part; empty until its first use after power-on.
+    pub rtc_memory: Vec<u8>,
+    pub rtc_started: std::time::Duration,
+    pub adc_millivolts: Option<u16>,
 }
 
 impl Retained {

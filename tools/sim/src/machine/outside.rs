@@ -85,7 +85,14 @@ pub fn emit(event: Event) {
 /// Restarts the chip, which ends this process.
 pub fn reset(cause: ResetCause) -> ! {
     flush_uart();
-    send(Reason::Reset(cause, Box::new(RETAINED.take())));
+    let mut retained = RETAINED.take();
+    if cause == ResetCause::PowerOn {
+        retained.rtc_memory.clear();
+    }
+    if matches!(cause, ResetCause::PowerOn | ResetCause::DeepSleepWake) {
+        retained.rtc_started = now();
+    }
+    send(Reason::Reset(cause, Box::new(retained)));
     vanish()
 }
 
@@ -140,6 +147,9 @@ fn await_turn() {
             Input::Uart(bytes) => uart::put_on_wire(bytes),
             Input::Pin { pin, drive } => gpio::drive_from_outside(pin, drive),
             Input::Frame(frame) => crate::radio::hear(frame),
+            Input::Adc(millivolts) => {
+                RETAINED.with_borrow_mut(|retained| retained.adc_millivolts = Some(millivolts))
+            }
             Input::PowerCycle => reset(ResetCause::PowerOn),
         }
     }

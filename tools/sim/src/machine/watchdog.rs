@@ -9,8 +9,11 @@ use super::outside;
 
 /// The real one bites after 3 to 6 s; the model takes the earliest.
 const LIMIT: Duration = Duration::from_secs(3);
+/// The hardware one, which is left when that is stopped, bites after 6 to 8 s.
+const HARDWARE_LIMIT: Duration = Duration::from_secs(6);
 
 thread_local! {
+    static STOPPED: Cell<bool> = const { Cell::new(false) };
     static FED: Cell<Duration> = const { Cell::new(Duration::ZERO) };
 }
 
@@ -18,8 +21,22 @@ pub fn feed() {
     FED.set(outside::now());
 }
 
+pub fn set_stopped(stopped: bool) {
+    STOPPED.set(stopped);
+    feed();
+}
+
 pub fn check() {
-    if outside::now() - FED.get() > LIMIT {
+    let hungry = outside::now() - FED.get();
+    if hungry > HARDWARE_LIMIT && STOPPED.get() {
+        outside::emit(Event::Fault(Fault {
+            kind: FaultKind::HardwareWatchdog,
+            report: "hardware watchdog: the firmware ran for 6 s without returning to the SDK"
+                .into(),
+        }));
+        outside::reset(ResetCause::HardwareWatchdog);
+    }
+    if hungry > LIMIT && !STOPPED.get() {
         outside::emit(Event::Fault(Fault {
             kind: FaultKind::SoftwareWatchdog,
             report: "software watchdog: the firmware ran for 3 s without returning to the SDK"

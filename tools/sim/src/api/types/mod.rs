@@ -28,12 +28,14 @@ macro_rules! c_enums {
     )*};
 }
 
+mod flash;
 mod hardware;
 mod json;
 mod net;
 mod system;
 mod wifi;
 
+pub use flash::*;
 pub use hardware::*;
 pub use json::*;
 pub use net::*;

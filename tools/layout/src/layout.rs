@@ -3,9 +3,9 @@
 use std::fmt;
 use std::ops::Range;
 
-use esp8266_nonos_link::Partition;
+use crate::Partition;
 
-const SECTOR: u32 = 0x1000;
+pub const SECTOR: u32 = 0x1000;
 
 /// The address at which the CPU sees the start of the flash.
 pub const WINDOW_ADDRESS: u32 = 0x4020_0000;
@@ -70,24 +70,12 @@ impl FlashSize {
         self.bytes() - 3 * SECTOR
     }
 
-    /// The table that the firmware registers. The kinds are the SDK's `partition_type_t`.
+    /// The SDK's own sectors. The kinds are the SDK's `partition_type_t`.
     pub fn partitions(self) -> Vec<Partition> {
         vec![
-            Partition {
-                kind: 4,
-                offset: self.rf_calibration(),
-                size: SECTOR,
-            },
-            Partition {
-                kind: 5,
-                offset: self.init_data(),
-                size: SECTOR,
-            },
-            Partition {
-                kind: 6,
-                offset: self.system_parameters(),
-                size: 3 * SECTOR,
-            },
+            Partition::unnamed(4, self.rf_calibration(), SECTOR),
+            Partition::unnamed(5, self.init_data(), SECTOR),
+            Partition::unnamed(6, self.system_parameters(), 3 * SECTOR),
         ]
     }
 }

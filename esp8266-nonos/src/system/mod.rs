@@ -1,4 +1,9 @@
-//! The chip's identity, its heap, and restarts.
+//! The chip's identity, its heap and clock, restarts and deep sleep.
+
+mod sleep;
+pub mod watchdog;
+
+pub use sleep::{RadioAtWake, SleepTooLong, deep_sleep, deep_sleep_until_reset};
 
 use crate::runtime::c_string;
 use crate::sys;
@@ -99,4 +104,66 @@ pub const HEAP_RESERVE: usize = 4096;
 pub fn free_heap() -> usize {
     // SAFETY: it only reads a counter.
     unsafe { sys::system_get_free_heap_size() as usize }
+}
+
+/// Erases the Wi-Fi settings that the SDK keeps in flash. Call [`restart`] next.
+///
+/// Partitions and the choice of update slot are kept.
+#[doc(alias = "system_restore")]
+pub fn restore_defaults() {
+    sys::nonos_task_context();
+    // SAFETY: it writes only the SDK's own sectors.
+    unsafe { sys::system_restore() }
+}
+
+/// Turns the SDK's own log on or off. It starts off.
+#[doc(alias = "system_set_os_print")]
+pub fn set_sdk_log(on: bool) {
+    // SAFETY: it only sets a flag.
+    unsafe { sys::system_set_os_print(on.into()) }
+}
+
+/// Whether the SDK's own log is on.
+#[doc(alias = "system_get_os_print")]
+pub fn sdk_log() -> bool {
+    // SAFETY: it only reads a flag.
+    unsafe { sys::system_get_os_print() != 0 }
+}
+
+/// Prints where the data, the constants and the heap lie in RAM, even with the SDK's log off.
+#[doc(alias = "system_print_meminfo")]
+pub fn print_memory_info() {
+    sys::nonos_task_context();
+    let was_on = sdk_log();
+    set_sdk_log(true);
+    // SAFETY: it only prints.
+    unsafe { sys::system_print_meminfo() };
+    set_sdk_log(was_on);
+}
+
+/// The CPU's clock. Timers, serial ports and the other peripherals do not depend on it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CpuFrequency {
+    /// 80 MHz, as after a reset.
+    Mhz80 = 80,
+    /// 160 MHz.
+    Mhz160 = 160,
+}
+
+/// The CPU's clock.
+#[doc(alias = "system_get_cpu_freq")]
+pub fn cpu_frequency() -> CpuFrequency {
+    // SAFETY: it only reads a setting.
+    match unsafe { sys::system_get_cpu_freq() } {
+        160 => CpuFrequency::Mhz160,
+        _ => CpuFrequency::Mhz80,
+    }
+}
+
+/// Sets the CPU's clock.
+#[doc(alias = "system_update_cpu_freq")]
+pub fn set_cpu_frequency(frequency: CpuFrequency) {
+    sys::nonos_task_context();
+    // SAFETY: the SDK takes both values.
+    unsafe { sys::system_update_cpu_freq(frequency as u8) };
 }

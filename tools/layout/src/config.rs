@@ -13,9 +13,21 @@ pub struct Config {
     pub flash_mode: u8,
     /// The image header's code for the SPI clock.
     pub flash_frequency: u8,
+    /// The flash has a boot loader and two slots.
+    pub ota: bool,
+    /// The converter measures the supply, not its pin.
+    pub measures_supply: bool,
 }
 
-const KEYS: [&str; 3] = ["flash-size", "flash-mode", "flash-frequency"];
+const KEYS: [&str; 7] = [
+    "flash-size",
+    "flash-mode",
+    "flash-frequency",
+    "ota",
+    "adc",
+    "partitions",
+    "firmware",
+];
 
 impl Default for Config {
     /// DOUT at 40 MHz is the one setting that every flash chip and the ESP8285 can boot from.
@@ -24,6 +36,8 @@ impl Default for Config {
             flash_size: FlashSize::DEFAULT,
             flash_mode: 3,
             flash_frequency: 0,
+            ota: false,
+            measures_supply: false,
         }
     }
 }
@@ -47,9 +61,19 @@ impl Config {
                 "flash-frequency" => {
                     config.flash_frequency = flash_frequency(&text).with_context(setting)?;
                 }
+                "ota" => {
+                    config.ota = value
+                        .as_bool()
+                        .context("write true or false")
+                        .with_context(setting)?
+                }
+                "adc" => match text.as_str() {
+                    "pin" | "supply" => config.measures_supply = text == "supply",
+                    _ => bail!(r#"{}: write "pin" or "supply""#, setting()),
+                },
                 _ => bail!(
                     "`{key}` is not a setting.{} The settings are {}",
-                    crate::ui::suggestion(key, KEYS),
+                    crate::suggestion(key, KEYS),
                     KEYS.join(", ")
                 ),
             }

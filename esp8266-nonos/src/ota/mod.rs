@@ -1,0 +1,328 @@
+//! Updates over the air, through the two slots of Espressif's boot loader.
+//!
+//! Build with `ota = true` in `[package.metadata.nonos]`. An image gets into the idle slot through
+//! a [`Writer`], from any transport, or through the SDK's own [`download`]. Either checks it and
+//! gives a [`Verified`], whose [`activate`](Verified::activate) alone switches slots. Until then a
+//! failure or a power cut leaves the running firmware in charge.
+
+mod download;
+mod image;
+
+use core::cell::Cell;
+use core::fmt;
+
+pub use download::download;
+
+use crate::flash::{self, Partition, SECTOR_SIZE};
+use crate::runtime::TaskLocal;
+use crate::sys;
+
+/// The size map of a 1 MiB flash, whose slots each have a link of their own.
+const SMALL_MAP: u8 = 2;
+const SMALL_MAP_SECOND_SLOT: u32 = 0x8_1000;
+
+/// The SDK's answer changes at activation, while the old image still runs.
+static RUNNING: TaskLocal<Cell<Option<Slot>>> = TaskLocal::new(Cell::new(None));
+static CLAIMED: TaskLocal<Cell<bool>> = TaskLocal::new(Cell::new(false));
+
+/// One of the two places for an image.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Slot {
+    /// Where a new board starts.
+    #[doc(alias = "UPGRADE_FW_BIN1")]
+    One = 1,
+    /// The other.
+    #[doc(alias = "UPGRADE_FW_BIN2")]
+    Two = 2,
+}
+
+impl Slot {
+    /// The slot that this is not.
+    pub fn other(self) -> Self {
+        match self {
+            Self::One => Self::Two,
+            Self::Two => Self::One,
+        }
+    }
+
+    /// The file that `cargo nonos build` writes for this slot.
+    pub fn file_name(self) -> &'static str {
+        match self {
+            Self::One => "user1.bin",
+            Self::Two => "user2.bin",
+        }
+    }
+}
+
+/// Why there is no update.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Error {
+    /// This firmware was built without `ota = true`.
+    NoSlots,
+    /// Another update is under way, or has been activated.
+    Busy,
+    /// The image does not fit the slot, or bytes follow its end.
+    TooLong,
+    /// The image is cut short.
+    Truncated,
+    /// This is not a `user1.bin` or `user2.bin` from `cargo nonos build`.
+    NotAnImage,
+    /// The image was linked for the running slot.
+    WrongSlot,
+    /// The image was built for another flash size.
+    WrongFlashSize,
+    /// The image does not match its SHA-256.
+    Corrupt,
+    /// The closure of [`Verified::check_signature`] refused the image.
+    BadSignature,
+    /// The path does not start with `/`, or has a character that a URL must escape.
+    BadPath,
+    /// The SDK's download failed or timed out. It does not say why.
+    Download,
+    /// The heap is full.
+    OutOfMemory,
+    /// The flash failed.
+    Flash(flash::Error),
+}
+
+/// How far an update has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// There is none.
+    Idle = 0,
+    /// It is being written or checked.
+    Started = 1,
+    /// It is in flash.
+    Finished = 2,
+}
+
+/// How far an update has come. The library keeps the SDK's flag in step.
+#[doc(alias = "system_upgrade_flag_check")]
+pub fn status() -> Status {
+    sys::nonos_task_context();
+    // SAFETY: it only reads a flag.
+    match unsafe { sys::system_upgrade_flag_check() } {
+        0 => Status::Idle,
+        2 => Status::Finished,
+        _ => Status::Started,
+    }
+}
+
+fn set_status(status: Status) {
+    // SAFETY: it only sets a flag.
+    unsafe { sys::system_upgrade_flag_set(status as u8) }
+}
+
+fn size_map() -> u8 {
+    // SAFETY: it only reads the header at the start of the flash.
+    unsafe { sys::system_get_flash_size_map() as u8 }
+}
+
+/// The slot that this firmware runs from.
+///
+/// # Errors
+/// If it was built without `ota = true`.
+#[doc(alias = "system_upgrade_userbin_check")]
+pub fn running_slot() -> Result<Slot, Error> {
+    if let Some(slot) = RUNNING.get().get() {
+        return Ok(slot);
+    }
+    // SAFETY: these only read, and the handle is dropped unused.
+    let is_second = unsafe {
+        Partition::of_type(sys::SYSTEM_PARTITION_OTA_1).ok_or(Error::NoSlots)?;
+        if size_map() == SMALL_MAP {
+            sys::nonos_code_offset() >= SMALL_MAP_SECOND_SLOT
+        } else {
+            sys::system_upgrade_userbin_check() != 0
+        }
+    };
+    let slot = if is_second { Slot::Two } else { Slot::One };
+    RUNNING.get().set(Some(slot));
+    Ok(slot)
+}
+
+/// The sole right to the idle slot.
+#[derive(Debug)]
+struct Claim {
+    slot: Slot,
+    flash: Partition,
+    /// The slot may hold an image that the boot loader would fall back on.
+    must_spoil: bool,
+}
+
+impl Claim {
+    fn new() -> Result<Self, Error> {
+        let slot = running_slot()?.other();
+        let kind = match slot {
+            Slot::One => sys::SYSTEM_PARTITION_OTA_1,
+            Slot::Two => sys::SYSTEM_PARTITION_OTA_2,
+        };
+        // SAFETY: this is the slot that is not running.
+        let flash = unsafe { Partition::of_type(kind) }.ok_or(Error::NoSlots)?;
+        if CLAIMED.get().replace(true) {
+            return Err(Error::Busy);
+        }
+        set_status(Status::Started);
+        Ok(Self {
+            slot,
+            flash,
+            must_spoil: false,
+        })
+    }
+
+    /// `received` is the count of bytes that came, where that is known.
+    fn verify(self, received: Option<u32>) -> Result<Verified, Error> {
+        let sha256 = image::verify(&self.flash, self.slot, size_map(), received)?;
+        Ok(Verified {
+            claim: self,
+            sha256,
+        })
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        if self.must_spoil {
+            // Nothing more can be done about a flash that fails here.
+            let _ = self.flash.write(0, &[0]);
+        }
+        set_status(Status::Idle);
+        CLAIMED.get().set(false);
+    }
+}
+
+/// Streams an image into the idle slot. Dropping it gives the update up.
+#[derive(Debug)]
+#[doc(alias("system_upgrade", "system_upgrade_init", "system_upgrade_deinit"))]
+pub struct Writer {
+    claim: Claim,
+    written: u32,
+    /// The first failure, which every later call repeats.
+    state: Result<(), Error>,
+}
+
+impl Writer {
+    /// Starts an update. The flash is untouched until the first write.
+    ///
+    /// # Errors
+    /// [`Error::NoSlots`] or [`Error::Busy`].
+    pub fn new() -> Result<Self, Error> {
+        Ok(Self {
+            claim: Claim::new()?,
+            written: 0,
+            state: Ok(()),
+        })
+    }
+
+    /// The slot being written, whose [file](Slot::file_name) is the one to send.
+    pub fn slot(&self) -> Slot {
+        self.claim.slot
+    }
+
+    /// Appends any number of bytes, erasing each sector as it is reached.
+    ///
+    /// # Errors
+    /// If they cannot be an image or do not fit, or the flash fails. The update is then lost.
+    pub fn write(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.state = self.state.and_then(|()| self.append(bytes));
+        self.state
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        let (flash, start) = (&mut self.claim.flash, self.written);
+        if bytes.len() > (flash.size() - start) as usize {
+            return Err(Error::TooLong);
+        }
+        // The first byte waits for activation, so that the boot loader never sees an image before.
+        let rest = match (start, bytes) {
+            (0, [image::MAGIC, rest @ ..]) => rest,
+            (0, [_, ..]) => return Err(Error::NotAnImage),
+            _ => bytes,
+        };
+        let end = start + bytes.len() as u32;
+        flash.erase(
+            start.next_multiple_of(SECTOR_SIZE),
+            end.next_multiple_of(SECTOR_SIZE),
+        )?;
+        flash.write(end - rest.len() as u32, rest)?;
+        self.written = end;
+        Ok(())
+    }
+
+    /// Reads the image back, and checks its length, format, slot, flash size and SHA-256.
+    ///
+    /// # Errors
+    /// Names the check that failed.
+    pub fn finish(self) -> Result<Verified, Error> {
+        self.state?;
+        self.claim.verify(Some(self.written))
+    }
+}
+
+/// A whole image in the idle slot. Dropping it gives the update up.
+#[derive(Debug)]
+#[must_use = "the update is given up unless it is activated"]
+pub struct Verified {
+    claim: Claim,
+    sha256: [u8; 32],
+}
+
+impl Verified {
+    /// Asks `is_signed` about the SHA-256 of the whole file, as it was read back from flash.
+    ///
+    /// The other checks find damage, not forgery: whoever can send an image can run any code.
+    ///
+    /// # Errors
+    /// [`Error::BadSignature`] if the answer is `false`.
+    pub fn check_signature(self, is_signed: impl FnOnce(&[u8; 32]) -> bool) -> Result<Self, Error> {
+        is_signed(&self.sha256)
+            .then_some(self)
+            .ok_or(Error::BadSignature)
+    }
+
+    /// Switches slots, and restarts as [`restart`](crate::system::restart) does: this returns, and
+    /// so must the caller.
+    ///
+    /// # Errors
+    /// If the flash fails. The running firmware stays in charge.
+    #[doc(alias("system_upgrade_reboot", "system_upgrade_flag_set"))]
+    pub fn activate(mut self) -> Result<(), Error> {
+        self.claim.flash.write(0, &[image::MAGIC])?;
+        set_status(Status::Finished);
+        // SAFETY: the other slot holds a whole image that was built for it.
+        unsafe { sys::system_upgrade_reboot() };
+        // The slot stays claimed until the restart.
+        core::mem::forget(self);
+        Ok(())
+    }
+}
+
+impl From<flash::Error> for Error {
+    fn from(error: flash::Error) -> Self {
+        Self::Flash(error)
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::NoSlots => "no slots: set ota = true in [package.metadata.nonos]",
+            Self::Busy => "another update is under way",
+            Self::TooLong => "the image is too long",
+            Self::Truncated => "the image is cut short",
+            Self::NotAnImage => "this is not an update image",
+            Self::WrongSlot => "the image is for the other slot",
+            Self::WrongFlashSize => "the image is for another flash size",
+            Self::Corrupt => "the image does not match its SHA-256",
+            Self::BadSignature => "the image's signature is wrong",
+            Self::BadPath => "the path must start with / and be escaped",
+            Self::Download => "the download failed",
+            Self::OutOfMemory => "the heap is full",
+            Self::Flash(error) => return error.fmt(f),
+        })
+    }
+}
+
+impl core::error::Error for Error {}

@@ -1,0 +1,245 @@
+//! Updates, through Espressif's boot loader.
+
+use std::io::{BufRead, BufReader, Write};
+use std::net::{Ipv4Addr, TcpListener};
+use std::sync::LazyLock;
+use std::time::Duration;
+use std::{env, thread};
+
+use esp8266_nonos_chip::Input;
+use esp8266_nonos_emu::{Emulator, Options};
+use esp8266_nonos_lan::Config;
+use libtest_mimic::Trial;
+use sha2::{Digest, Sha256};
+
+use crate::harness::{Backend, Bench, Image, Target, chip_tools, ms};
+
+static LARGE: LazyLock<Image> = LazyLock::new(|| Image::of_tests("updates"));
+static SMALL: LazyLock<Image> = LazyLock::new(|| Image::of_tests("updates_1mib"));
+
+pub fn trials() -> Vec<Trial> {
+    let cases: [(&str, fn()); 8] = [
+        ("there_and_back/4mib", || there_and_back(&LARGE)),
+        ("there_and_back/1mib", || there_and_back(&SMALL)),
+        ("writer_refuses_bad_images", writer_refuses_bad_images),
+        ("download_refuses_bad_images", download_refuses_bad_images),
+        ("download_survives_no_server", download_survives_no_server),
+        (
+            "example_updates_from_loopback",
+            example_updates_from_loopback,
+        ),
+        ("power_cuts/4mib", || power_cuts(&LARGE, 0x10_1000)),
+        ("power_cuts/1mib", || power_cuts(&SMALL, 0x8_1000)),
+    ];
+    let trial = |(name, script): (&str, fn())| {
+        Trial::test(format!("updates::{name}::emu"), move || {
+            script();
+            Ok(())
+        })
+        .with_ignored_flag(chip_tools().is_none())
+    };
+    cases.into_iter().map(trial).collect()
+}
+
+/// Without symbols, which describe only the first link, and so without the memory checker.
+fn boot(flash: Vec<u8>) -> Bench {
+    let emulator = Emulator::new(flash, Options::default()).unwrap();
+    Bench::around(
+        Backend::Emulator(Box::new(emulator)),
+        "updates",
+        Config::default(),
+    )
+}
+
+fn checked(image: &Image) -> Bench {
+    Bench::new(image, Target::Emulator, "updates", Config::default())
+}
+
+fn http_head(length: usize) -> Vec<u8> {
+    format!("HTTP/1.1 200 OK\r\nContent-Length: {length}\r\n\r\n").into()
+}
+
+fn send(bench: &mut Bench, order: &str, image: &[u8]) {
+    bench.listen(80);
+    bench.answer("order?", order);
+    let id = bench.accept(80);
+    if order == "download" {
+        assert_eq!(bench.receive(id, 11), b"GET /image ");
+        bench.tcp(id).send(&http_head(image.len()));
+    }
+    bench.tcp(id).send(image);
+    bench.tcp(id).close();
+}
+
+fn offer(bench: &mut Bench, order: &str, image: &[u8]) -> String {
+    send(bench, order, image);
+    bench.expect("result")
+}
+
+fn there_and_back(image: &Image) {
+    let firmware = image.for_chip();
+    let mut bench = if firmware.flash.len() > 1 << 20 {
+        checked(image)
+    } else {
+        boot(firmware.flash.clone())
+    };
+    assert_eq!(bench.expect("slot "), "1");
+    for (order, slot) in [
+        ("stream", 2),
+        ("download", 1),
+        ("download", 2),
+        ("stream", 1),
+        ("stream", 2),
+    ] {
+        assert_eq!(
+            offer(&mut bench, order, &firmware.updates[slot - 1]),
+            "Ok(())"
+        );
+        assert_eq!(bench.expect("slot "), slot.to_string());
+    }
+    let sha256 = format!("{:?}", &Sha256::digest(&firmware.updates[1])[..]);
+    assert_eq!(bench.all("sha256")[0], sha256);
+    bench.answer("order?", "restore");
+    assert_eq!(bench.expect("slot "), "2");
+    // Only the larger one is built to measure its supply.
+    let supply = bench.all("supply")[0];
+    assert_eq!(
+        supply.starts_with("Some") && supply.ends_with("None"),
+        firmware.flash.len() > 1 << 20,
+        "{supply}"
+    );
+}
+
+fn writer_refuses_bad_images() {
+    let updates = &SMALL.for_chip().updates;
+    let good = &updates[1];
+    let mut corrupt = good.clone();
+    corrupt[100_000] ^= 1;
+    let mut bench = checked(&SMALL);
+    for (order, image, error) in [
+        ("stream", &corrupt[..], "Corrupt"),
+        ("stream", &good[..good.len() - 1], "Truncated"),
+        ("stream", &good[..5000], "Truncated"),
+        ("stream", &[], "Truncated"),
+        ("stream", b"<html>", "NotAnImage"),
+        ("stream", &updates[0], "WrongSlot"),
+        ("stream", &LARGE.for_chip().updates[1], "WrongFlashSize"),
+        ("stream", &good.repeat(3), "TooLong"),
+        ("unsigned", good, "BadSignature"),
+    ] {
+        assert_eq!(offer(&mut bench, order, image), format!("Err({error})"));
+    }
+    assert_unharmed(&mut bench);
+}
+
+fn download_refuses_bad_images() {
+    let updates = &SMALL.for_chip().updates;
+    let good = &updates[1];
+    let mut corrupt = good.clone();
+    corrupt[100_000] ^= 1;
+    let mut bench = checked(&SMALL);
+    for (image, error) in [
+        (&corrupt[..], "Download"),
+        (&good[..5000], "Download"),
+        (&updates[0], "WrongSlot"),
+        (&good.repeat(3), "Download"),
+    ] {
+        assert_eq!(
+            offer(&mut bench, "download", image),
+            format!("Err({error})")
+        );
+    }
+    assert_unharmed(&mut bench);
+}
+
+fn download_survives_no_server() {
+    let mut bench = checked(&SMALL);
+    for is_silent in [false, true] {
+        bench.answer("order?", "download");
+        bench.lan().set_blackhole(is_silent);
+        assert_eq!(bench.expect("result"), "Err(Download)");
+    }
+    assert_unharmed(&mut bench);
+}
+
+/// The first slot and the partition after the second are as built, and the second cannot boot.
+fn assert_unharmed(bench: &mut Bench) {
+    bench.expect("order?");
+    let (flash, built) = (bench.emulator().unwrap().flash(), &SMALL.for_chip().flash);
+    for range in [0..0x8_1000, 0xF_0000..0xF_B000] {
+        assert!(flash[range.clone()] == built[range]);
+    }
+    assert_ne!(flash[0x8_1000], 0xEA);
+    bench.apply(Input::PowerCycle);
+    assert_eq!(bench.expect("slot "), "1");
+}
+
+fn example_updates_from_loopback() {
+    let image = Image::example("ota_update");
+    let updates = image.for_chip().updates.clone();
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 8266)).expect("port 8266 is free");
+    let server = thread::spawn(move || {
+        for slot in [2, 1] {
+            let (mut stream, _) = listener.accept().unwrap();
+            let lines = BufReader::new(&stream).lines().map(Result::unwrap);
+            let request: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
+            assert_eq!(request[0], format!("GET /user{slot}.bin HTTP/1.0"));
+            stream
+                .write_all(&http_head(updates[slot - 1].len()))
+                .unwrap();
+            stream.write_all(&updates[slot - 1]).unwrap();
+        }
+    });
+    let mut bench = checked(&image);
+    for slot in ["1", "2", "1"] {
+        assert_eq!(bench.expect("running slot"), slot);
+    }
+    server.join().unwrap();
+}
+
+/// Cuts the power over an update each way. Half the cuts fall in the switch of slots itself.
+fn power_cuts(image: &Image, second_slot: usize) {
+    let cuts: u32 = env::var("NONOS_POWER_CUTS").map_or(40, |text| text.parse().unwrap());
+    let firmware = image.for_chip();
+    let mut flash = firmware.flash.clone();
+    for slot in [2, 1] {
+        let start = || {
+            let mut bench = boot(flash.clone());
+            send(&mut bench, "stream", &firmware.updates[slot - 1]);
+            bench
+        };
+        // A run is repeatable, so a rehearsal gives the times.
+        let mut rehearsal = start();
+        let begun = rehearsal.now();
+        rehearsal.expect("sha256");
+        let verified = rehearsal.now();
+        rehearsal.expect("slot ");
+        let spread = |from: Duration, to: Duration| {
+            (0..cuts / 4).map(move |n| from + (to - from) * n / (cuts / 4 - 1))
+        };
+
+        let (mut bench, mut booted) = (start(), String::new());
+        for time in spread(begun, verified).chain(spread(verified, rehearsal.now())) {
+            bench.wait(time.saturating_sub(bench.now()));
+            let mut after = boot(bench.emulator().unwrap().flash_after_power_cut());
+            let running = after.expect("slot ");
+            // What one boot repairs must not change the next one's choice to a broken image.
+            after.wait(ms(50));
+            after.apply(Input::PowerCycle);
+            for running in [running, after.expect("slot ")] {
+                let (offset, index) = if running == "1" {
+                    (0x1000, 0)
+                } else {
+                    (second_slot, 1)
+                };
+                let is_whole = after.emulator().unwrap().flash()[offset..]
+                    .starts_with(&firmware.updates[index]);
+                assert!(is_whole, "a cut at {time:?} boots a broken slot {running}");
+                booted += &running;
+            }
+        }
+        eprintln!("to slot {slot}, the two boots after each cut ran: {booted}");
+        assert!(booted.starts_with(&(3 - slot).to_string()) && booted.ends_with(&slot.to_string()));
+        flash = rehearsal.emulator().unwrap().flash().to_vec();
+    }
+}

@@ -7,7 +7,8 @@ rust_packages=(rustc-web cargo-web)
 lint_packages=(rust-web-clippy rustfmt-web)
 chip_packages=(rust-web-src gcc-xtensa-lx106 binutils-xtensa-lx106 picolibc-xtensa-lx106-elf)
 esptool_packages=(python3 python3-venv)
-test_packages=(shellcheck qemu-system-misc valgrind curl mosquitto mosquitto-clients)
+test_packages=(shellcheck valgrind curl mosquitto mosquitto-clients)
+qemu_package=qemu-system-misc
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/esp8266-nonos
@@ -115,6 +116,21 @@ need_lint_tools() {
 }
 
 need_test_tools() {
-    { have shellcheck && have qemu-system-xtensa && have valgrind && have curl &&
+    { have shellcheck && have valgrind && have curl &&
         have mosquitto_rr && PATH=$PATH:/usr/sbin have mosquitto; } || apt_install "${test_packages[@]}"
+}
+
+# Beside a QEMU from backports the package cannot be installed, so there it is unpacked in the cache.
+need_qemu() {
+    local folder=$cache/qemu libraries
+    PATH=$PATH:$folder/usr/bin
+    have qemu-system-xtensa || apt_install "$qemu_package" && return
+    have apt-get || return
+    say "Unpacking $qemu_package in $folder instead"
+    mapfile -t libraries < <(apt-get -s install --no-install-recommends "$qemu_package" |
+        awk '$1 == "Inst" && $2 !~ /^qemu/ { print $2 }')
+    apt_install "${libraries[@]}" && mkdir -p "$folder" && (
+        cd "$folder" && apt-get -q download "$qemu_package" >&2 &&
+            dpkg-deb --fsys-tarfile ./*.deb | tar -x ./usr/bin/qemu-system-xtensa && rm ./*.deb
+    )
 }

@@ -108,6 +108,7 @@ fn build(scope: Scope, level: &str, sdk: &Path) -> Result<PathBuf, Failed> {
             flash_code: FLASH_CODE..FLASH_SIZE,
             size_map: 2,
             partitions: Vec::new(),
+            partition_names: Vec::new(),
         },
     };
     let mut cargo = Toolchain::find()?.cargo("build", &build)?;

@@ -44,8 +44,8 @@ pub unsafe fn deliver() {
 
 unsafe fn accept(listener: Listener, interface: usize, id: TcpId) {
     // The SDK tests for equality, so a limit below the count is none.
-    let is_full = children_of(listener.raw) == listener.most_connections.into()
-        || all().len() == MOST_CONNECTIONS.get().into();
+    let is_full = children_of(listener.raw) == usize::from(listener.most_connections)
+        || all().len() == usize::from(MOST_CONNECTIONS.get());
     let is_short = listener.is_guarded && heap::free_bytes() < GUARDED_HEAP;
     let record = if is_full || is_short {
         ptr::null_mut()

@@ -1,0 +1,129 @@
+//! Keeps the station on its network, and offers the access point while it is needed.
+
+use core::fmt;
+use core::net::Ipv4Addr;
+
+use esp8266_nonos::println;
+use esp8266_nonos::time::{Duration, Instant};
+use esp8266_nonos::wifi::{Event, Interface, Mode, StationStatus, Wifi};
+
+use super::json::Quoted;
+use super::reply::{Answer, Reply};
+use super::settings::{self, Settings};
+
+const RETRY: Duration = Duration::from_secs(5);
+/// For a join that neither works nor fails, and while the access point has a client: looking for
+/// the network takes the radio off that client's channel.
+const SLOW_RETRY: Duration = Duration::from_secs(60);
+/// How long a device that is not set up waits for its first join, which may change the channel.
+const FIRST_JOIN: Duration = Duration::from_secs(10);
+/// How long one that is set up stays offline before it offers its access point.
+const OUTAGE: Duration = Duration::from_secs(60);
+
+pub struct Network {
+    pub wifi: Wifi,
+    last_join: Instant,
+    last_online: Instant,
+}
+
+impl Network {
+    pub fn start(wifi: Wifi, settings: &Settings) -> Self {
+        wifi.on_event(|_, event| match event {
+            Event::GotIp(config) => println!("online at {}", config.address),
+            Event::Disconnected { reason, .. } => println!("offline: {reason}"),
+            _ => {}
+        });
+        wifi.set_mode(Mode::Station).expect("the radio is free");
+        let policy = wifi.station().set_reconnect(false);
+        policy.expect("the station is on");
+        let mut network = Self {
+            wifi,
+            last_join: Instant::now(),
+            last_online: Instant::now(),
+        };
+        network.join(settings);
+        network
+    }
+
+    pub fn join(&mut self, settings: &Settings) {
+        self.last_join = Instant::now();
+        if let Err(error) = self.wifi.station().join(&settings.station()) {
+            println!("cannot join: {error}");
+        }
+    }
+
+    pub fn is_online(&self) -> bool {
+        self.wifi.station().status() == StationStatus::GotIp
+    }
+
+    pub fn tend(&mut self, settings: &Settings, is_scanning: bool) {
+        if self.is_online() {
+            self.last_online = Instant::now();
+        }
+        if is_scanning {
+            return;
+        }
+        let is_joining = self.wifi.station().status() == StationStatus::Connecting;
+        let access_point = self.wifi.access_point();
+        let has_clients = access_point.client_count() != 0;
+        let (is_on, outage) = (self.wifi.mode() == Mode::Both, self.last_online.elapsed());
+        let is_wanted = match settings.is_set_up {
+            false => is_on || !is_joining || outage > FIRST_JOIN,
+            true => has_clients || outage > OUTAGE,
+        };
+        if is_wanted && !is_on {
+            let config = settings.access_point();
+            match access_point.start(&config) {
+                Ok(()) => println!("access point {} is up", config.ssid()),
+                Err(error) => println!("no access point: {error}"),
+            }
+        } else if is_on && !is_wanted && access_point.stop().is_ok() {
+            println!("access point is down");
+        }
+
+        let retry = if is_joining || has_clients {
+            SLOW_RETRY
+        } else {
+            RETRY
+        };
+        if !self.is_online() && self.last_join.elapsed() > retry {
+            self.join(settings);
+        }
+    }
+
+    /// The SDK's number.
+    pub fn status_number(&self) -> u8 {
+        match self.wifi.station().status() {
+            StationStatus::Idle => 0,
+            StationStatus::Connecting => 1,
+            StationStatus::WrongPassword => 2,
+            StationStatus::NetworkNotFound => 3,
+            StationStatus::GotIp => 5,
+            _ => 4,
+        }
+    }
+
+    pub fn describe(&self, settings: &Settings) -> Answer {
+        let (ssid, own) = (settings.station().ssid(), settings.access_point());
+        Reply::json(format_args!(
+            "{{\"Response\":{{\"Station\":{{\"Connect_Station\":{{\"ssid\":{}}},\
+             \"Ipinfo_Station\":{}}},\
+             \"Softap\":{{\"Connect_Softap\":{{\"authmode\":\"{}\",\"channel\":{},\"ssid\":{}}},\
+             \"Ipinfo_Softap\":{}}}}}}}",
+            Quoted(ssid.as_bytes()),
+            self.addresses(Interface::Station),
+            settings::name_of(own.security()),
+            own.channel(),
+            Quoted(own.ssid().as_bytes()),
+            self.addresses(Interface::AccessPoint),
+        ))
+    }
+
+    fn addresses(&self, interface: Interface) -> impl fmt::Display {
+        let [ip, mask, gateway] = match self.wifi.ip_config(interface) {
+            Some(config) => [config.address, config.netmask, config.gateway],
+            None => [Ipv4Addr::UNSPECIFIED; 3],
+        };
+        fmt::from_fn(move |f| write!(f, r#"{{"ip":"{ip}","mask":"{mask}","gw":"{gateway}"}}"#))
+    }
+}

@@ -1,0 +1,199 @@
+//! HTTP replies.
+
+use alloc::vec::Vec;
+use core::fmt::{self, Display, Write};
+
+use esp8266_nonos::net::tcp::Connection;
+use esp8266_nonos::time::Duration;
+use esp8266_nonos::wifi::ConfigError;
+
+use super::json::{self, Quoted};
+use super::request::Refusal;
+use super::store;
+
+const PAGE: &[u8] = include_bytes!("page.html");
+const PAGE_HEADERS: &str = "Content-Type: text/html; charset=utf-8\r\n\
+    Content-Security-Policy: default-src 'unsafe-inline'; connect-src 'self'; img-src data:; \
+    frame-ancestors 'none'\r\n";
+const JSON_HEADERS: &str = "Content-Type: application/json\r\n";
+/// For when there is no memory for a reply.
+const LAST_RESORT: &[u8] = b"HTTP/1.0 503 Service Unavailable\r\nContent-Length: 0\r\n\r\n";
+
+/// Both are sent. The second lets `?` end a handler.
+pub type Answer = Result<Reply, Reply>;
+
+/// What is done once a reply has left, since it would cut the client off.
+#[derive(Clone, Copy)]
+pub enum Sequel {
+    Join,
+    Restart,
+    Sleep(Duration),
+    Activate,
+}
+
+#[derive(Default)]
+pub struct Reply {
+    /// The head, and a body that is not constant.
+    start: Vec<u8>,
+    head_length: usize,
+    /// What follows `start`.
+    constant: &'static [u8],
+    sent: usize,
+    pub sequel: Option<Sequel>,
+}
+
+impl Reply {
+    pub fn json(body: fmt::Arguments<'_>) -> Answer {
+        Self::new(200, JSON_HEADERS, body, &[])
+    }
+
+    pub fn empty() -> Answer {
+        Self::new(200, "", format_args!(""), &[])
+    }
+
+    pub fn page() -> Answer {
+        Self::new(200, PAGE_HEADERS, format_args!(""), PAGE)
+    }
+
+    /// No bytes at all.
+    pub fn silence() -> Self {
+        Self::default()
+    }
+
+    /// The change is made already, so the sequel follows even without memory for the reply.
+    pub fn empty_then(sequel: Sequel) -> Answer {
+        let (Ok(mut reply) | Err(mut reply)) = Self::empty();
+        reply.sequel = Some(sequel);
+        Ok(reply)
+    }
+
+    pub fn error(status: u16, cause: impl Display) -> Self {
+        let mut text = heapless::String::<96>::new();
+        // A cause that is cut short is better than none.
+        let _ = write!(text, "{cause}");
+        Self::failure(status, &text)
+    }
+
+    fn failure(status: u16, cause: &str) -> Self {
+        let cause = Quoted(cause.as_bytes());
+        let body = format_args!(r#"{{"successful":false,"error":{cause}}}"#);
+        let (Ok(reply) | Err(reply)) = Self::new(status, JSON_HEADERS, body, &[]);
+        reply
+    }
+
+    fn new(
+        status: u16,
+        headers: &str,
+        body: fmt::Arguments<'_>,
+        constant: &'static [u8],
+    ) -> Answer {
+        let (reason, demand) = describe(status);
+        let body_length = length_of(body);
+        let length = body_length + constant.len();
+        let head = format_args!(
+            "HTTP/1.0 {status} {reason}\r\n{demand}{headers}Content-Length: {length}\r\n\
+             Cache-Control: no-store\r\nConnection: close\r\n\r\n"
+        );
+        let mut reply = Self {
+            head_length: length_of(head),
+            constant,
+            ..Self::silence()
+        };
+        let room = reply
+            .start
+            .try_reserve_exact(reply.head_length + body_length);
+        if room.is_err() {
+            (reply.head_length, reply.constant) = (LAST_RESORT.len(), LAST_RESORT);
+            return Err(reply);
+        }
+        let all = format_args!("{head}{body}");
+        show(all, &mut |text| reply.start.extend(text.as_bytes()));
+        Ok(reply)
+    }
+
+    /// For a HEAD request.
+    pub fn drop_body(&mut self) {
+        self.start.truncate(self.head_length);
+        self.constant = &self.constant[..self.head_length - self.start.len()];
+    }
+
+    /// Writes what fits, and tells whether all is written.
+    pub fn send(&mut self, connection: &Connection) -> bool {
+        loop {
+            let rest = match self.sent.checked_sub(self.start.len()) {
+                None => &self.start[self.sent..],
+                Some(offset) => &self.constant[offset..],
+            };
+            if rest.is_empty() {
+                return true;
+            }
+            let Ok(count) = connection.write(rest) else {
+                return false;
+            };
+            self.sent += count;
+        }
+    }
+}
+
+/// A status's reason, and any header that it must have.
+fn describe(status: u16) -> (&'static str, &'static str) {
+    let reason = match status {
+        200 => "OK",
+        400 => "Bad Request",
+        401 => return ("Unauthorized", "WWW-Authenticate: Bearer\r\n"),
+        403 => "Forbidden",
+        404 => "Not Found",
+        405 => "Method Not Allowed",
+        408 => "Request Timeout",
+        409 => "Conflict",
+        413 => "Content Too Large",
+        414 => "URI Too Long",
+        431 => "Request Header Fields Too Large",
+        503 => "Service Unavailable",
+        _ => "Internal Server Error",
+    };
+    (reason, "")
+}
+
+fn show(text: fmt::Arguments<'_>, each: &mut dyn FnMut(&str)) {
+    struct Pieces<'a>(&'a mut dyn FnMut(&str));
+
+    impl Write for Pieces<'_> {
+        fn write_str(&mut self, piece: &str) -> fmt::Result {
+            self.0(piece);
+            Ok(())
+        }
+    }
+    // Only a writer can fail, and this one does not.
+    let _ = Pieces(each).write_fmt(text);
+}
+
+fn length_of(text: fmt::Arguments<'_>) -> usize {
+    let mut length = 0;
+    show(text, &mut |piece| length += piece.len());
+    length
+}
+
+impl From<Refusal> for Reply {
+    fn from(Refusal(status, cause): Refusal) -> Self {
+        Self::failure(status, cause)
+    }
+}
+
+impl From<json::Error> for Reply {
+    fn from(error: json::Error) -> Self {
+        Self::error(400, error)
+    }
+}
+
+impl From<ConfigError> for Reply {
+    fn from(error: ConfigError) -> Self {
+        Self::error(400, error)
+    }
+}
+
+impl From<store::Error> for Reply {
+    fn from(error: store::Error) -> Self {
+        Self::error(500, error)
+    }
+}

@@ -14,8 +14,8 @@ use sha2::{Digest, Sha256};
 
 use crate::harness::{Backend, Bench, Image, Target, chip_tools, ms};
 
-static LARGE: LazyLock<Image> = LazyLock::new(|| Image::of_tests("updates"));
-static SMALL: LazyLock<Image> = LazyLock::new(|| Image::of_tests("updates_1mib"));
+pub static LARGE: LazyLock<Image> = LazyLock::new(|| Image::of_tests("updates"));
+pub static SMALL: LazyLock<Image> = LazyLock::new(|| Image::of_tests("updates_1mib"));
 
 pub fn trials() -> Vec<Trial> {
     let cases: [(&str, fn()); 8] = [
@@ -74,6 +74,15 @@ fn send(bench: &mut Bench, order: &str, image: &[u8]) {
 fn offer(bench: &mut Bench, order: &str, image: &[u8]) -> String {
     send(bench, order, image);
     bench.expect("result")
+}
+
+/// The flash of a board that has taken an update, and so boots slot 2.
+pub fn flash_in_slot_2(image: &Image) -> Vec<u8> {
+    let firmware = image.for_chip();
+    let mut bench = boot(firmware.flash.clone());
+    assert_eq!(offer(&mut bench, "stream", &firmware.updates[1]), "Ok(())");
+    assert_eq!(bench.expect("slot "), "2");
+    bench.emulator().unwrap().flash().to_vec()
 }
 
 fn there_and_back(image: &Image) {

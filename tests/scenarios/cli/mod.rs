@@ -1,5 +1,7 @@
 //! `cargo nonos`, as users call it.
 
+mod emulated_board;
+mod flashing;
 mod project;
 mod running;
 mod setup;
@@ -40,11 +42,16 @@ pub fn trials() -> Vec<Trial> {
         });
         trial.with_ignored_flag(!available)
     };
-    [project::CASES, running::CASES, setup::CASES]
-        .into_iter()
-        .flatten()
-        .map(trial)
-        .collect()
+    [
+        flashing::CASES,
+        project::CASES,
+        running::CASES,
+        setup::CASES,
+    ]
+    .into_iter()
+    .flatten()
+    .map(trial)
+    .collect()
 }
 
 #[derive(Debug, PartialEq, Eq)]

@@ -12,7 +12,7 @@ use esp8266_nonos_link::{Build, LinkPlan, Partition, Toolchain};
 use serde::Deserialize;
 
 use crate::project::{Program, Scope, Target, host_cargo};
-use crate::{elf, files, image, sdk, slots, ui};
+use crate::{elf, files, flash, image, sdk, slots, ui};
 
 /// What to build. The fields mean what cargo's flags of the same names do.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -148,6 +148,8 @@ pub struct Firmware {
     /// With `ota = true`, the updates for slots 1 and 2, also in `user1.bin` and `user2.bin`.
     pub updates: Vec<Vec<u8>>,
     pub(crate) layout: Layout,
+    /// What is not erased in `flash`. The init data comes last.
+    pub(crate) parts: Vec<image::Part>,
 }
 
 /// The SDK and the cross tools: all that a build for the chip needs.
@@ -213,9 +215,10 @@ impl ChipTools {
             elf,
             updates,
             layout: layout.clone(),
+            parts,
         };
         let second_elf = links.first().map(|(elf, _)| elf);
-        save(&firmware, &parts, &dir)
+        save(&firmware, &dir)
             .and_then(|()| save_updates(&firmware, second_elf, &dir))
             .with_context(|| format!("cannot write to {}", dir.display()))?;
         Ok(firmware)
@@ -311,7 +314,7 @@ fn save_updates(firmware: &Firmware, second_elf: Option<&Vec<u8>>, dir: &Path) -
     let files = [
         ("user1.bin", firmware.updates.first()),
         ("user2.bin", firmware.updates.get(1)),
-        ("user2.elf", second_elf),
+        (slots::SECOND_ELF, second_elf),
     ];
     for (name, bytes) in files {
         let path = dir.join(name);
@@ -324,12 +327,11 @@ fn save_updates(firmware: &Firmware, second_elf: Option<&Vec<u8>>, dir: &Path) -
     Ok(())
 }
 
-fn save(firmware: &Firmware, parts: &[image::Part], dir: &Path) -> io::Result<()> {
+fn save(firmware: &Firmware, dir: &Path) -> io::Result<()> {
     fs::create_dir_all(dir)?;
-    let names: Vec<_> = parts
-        .iter()
-        .map(|part| format!("{:#07x}.bin", part.offset))
-        .collect();
+    let blank = flash::blank_parts(firmware.layout.config.flash_size);
+    let parts: Vec<_> = firmware.parts.iter().chain(&blank).collect();
+    let names: Vec<_> = parts.iter().map(|part| part.file_name()).collect();
     // A part left from another flash size would be flashed along with the rest.
     for entry in fs::read_dir(dir)? {
         let name = entry?.file_name().to_string_lossy().into_owned();

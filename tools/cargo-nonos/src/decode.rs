@@ -1,4 +1,38 @@
-//! Finds code addresses in a serial log.
+//! Finds code addresses in a serial log, and names them.
+
+use std::path::Path;
+
+use anyhow::Result;
+use esp8266_nonos_emu::Symbols;
+
+use crate::{elf, slots};
+
+/// The symbols of each link of one firmware. With none, it explains only an exception's cause.
+#[derive(Default)]
+pub struct Decoder(Vec<Symbols>);
+
+impl Decoder {
+    /// Also takes the link for slot 2 from beside `path`, since the board may be running that.
+    pub fn for_file(path: &Path) -> Result<Self> {
+        let second = path.with_file_name(slots::SECOND_ELF);
+        let paths = std::iter::once(path).chain(second.is_file().then_some(&*second));
+        let links = paths.map(|path| Ok(Symbols::from_elf(&elf::read(path)?)?));
+        Ok(Self(links.collect::<Result<_>>()?))
+    }
+
+    /// The lines to show under `line`.
+    pub fn explain(&self, line: &str) -> Vec<String> {
+        let cause = exception_cause(line).map(|cause| format!("    cause: {cause}"));
+        cause.into_iter().chain(self.places(line)).collect()
+    }
+
+    pub fn places(&self, line: &str) -> impl Iterator<Item = String> {
+        addresses(line).into_iter().filter_map(|address| {
+            let place = self.0.iter().find_map(|link| link.describe(address))?;
+            Some(format!("    {address:#010x}: {place}"))
+        })
+    }
+}
 
 /// Decodes a saved log. UTF-16 is what PowerShell and Notepad write; bytes that are not UTF-8 are
 /// what the ROM's 74880-baud banner looks like at any other rate.
@@ -30,7 +64,7 @@ pub fn text_of(bytes: &[u8]) -> String {
 }
 
 /// The words of `line` that are eight hexadecimal digits, with or without `0x`, each once.
-pub fn addresses(line: &str) -> Vec<u32> {
+fn addresses(line: &str) -> Vec<u32> {
     let mut found = Vec::new();
     for address in line
         .split(|c: char| !c.is_ascii_alphanumeric())
@@ -54,7 +88,7 @@ pub fn address(word: &str) -> Option<u32> {
 }
 
 /// What the cause in the SDK's `Fatal exception 28(...)` or `Fatal exception (28)` line means.
-pub fn exception_cause(line: &str) -> Option<&'static str> {
+fn exception_cause(line: &str) -> Option<&'static str> {
     let rest = line
         .split_once("xception")?
         .1

@@ -16,10 +16,16 @@ const CHECKSUM_SEED: u8 = 0xEF;
 const ADC_MODE: usize = 107;
 
 /// Bytes that belong at one place.
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Part {
     pub offset: u32,
     pub bytes: Vec<u8>,
+}
+
+impl Part {
+    pub fn file_name(&self) -> String {
+        format!("{:#07x}.bin", self.offset)
+    }
 }
 
 /// The boot image, the code that runs from flash, and the radio's init data.

@@ -11,6 +11,7 @@
 
 #![forbid(unsafe_code)]
 
+mod board;
 mod build;
 mod cli;
 mod decode;
@@ -18,12 +19,14 @@ mod doctor;
 mod elf;
 pub mod esptool;
 mod files;
+mod flash;
 mod gdb;
 mod image;
 mod new;
 mod project;
 mod run;
 pub mod sdk;
+mod serial;
 mod size;
 mod slots;
 mod test;

@@ -7,6 +7,8 @@ use sha2::{Digest, Sha256};
 use crate::image::Part;
 
 pub const BOOT_LOADER: &str = "bin/boot_v1.7.bin";
+/// The link for slot 2, where the slots do not share one.
+pub const SECOND_ELF: &str = "user2.elf";
 
 const SLOT_MAGIC: u8 = 0xEA;
 const TRAILER_MAGIC: &[u8] = b"NUPD";

@@ -6,6 +6,10 @@ use crate::cpu::{Cause, Trap};
 use crate::memory::{DRAM, FLASH_WINDOW, IRAM, ROM};
 use crate::peripherals;
 
+/// The one word of the ROM's contents that is known: esptool tells chips apart by it.
+const CHIP_MAGIC_ADDRESS: u32 = 0x4000_1000;
+const CHIP_MAGIC: u32 = 0xFFF0_C101;
+
 /// An address, and where it came from.
 #[derive(Clone, Copy)]
 pub struct Pointer {
@@ -116,6 +120,8 @@ impl Emulator {
             u32::from_le_bytes(*bytes)
         } else if peripherals::is_register(address) {
             self.peripherals.read(aligned, self.now)
+        } else if aligned == CHIP_MAGIC_ADDRESS {
+            CHIP_MAGIC
         } else if ROM.contains(&address) {
             return Err(Trap::RomData(address));
         } else {

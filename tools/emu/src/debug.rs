@@ -5,7 +5,7 @@ use esp8266_nonos_chip::Event;
 use crate::Emulator;
 use crate::cpu::sr;
 use crate::emulator::State;
-use crate::memory::{DRAM, IRAM};
+use crate::memory::fits_in_ram;
 use crate::time::MILLISECOND;
 
 /// A CPU register.
@@ -90,9 +90,7 @@ impl Debugger<'_> {
     /// Writes DRAM or IRAM. Gives `false`, and writes nothing, if any of the range is something else.
     #[must_use]
     pub fn write(&mut self, address: u32, bytes: &[u8]) -> bool {
-        let fits = [DRAM, IRAM]
-            .iter()
-            .any(|ram| ram.contains(&address) && bytes.len() <= (ram.end - address) as usize);
+        let fits = fits_in_ram(address, bytes.len());
         if fits {
             self.0.write_ram(address, bytes);
         }

@@ -8,7 +8,8 @@ use esp8266_nonos_chip::{Chip, EXIT_REGISTER, EXIT_TAG, Event, Input, ResetCause
 use crate::Options;
 use crate::checker::Checker;
 use crate::cpu::{CodeCache, Cpu};
-use crate::image::{self, BootImage, ImageError};
+use crate::image::{self, BootImage, ERASED, ImageError};
+use crate::loader::Loader;
 use crate::memory::Memory;
 use crate::peripherals::{Effect, Peripherals};
 use crate::power_cut::FlashOperation;
@@ -22,6 +23,8 @@ pub(crate) enum State {
     Waiting,
     /// The chip does nothing till this time, and then boots.
     Resetting(Ticks, ResetCause),
+    /// The ROM's loader waits for a command.
+    Loading,
     /// The run is over: only a power cycle starts the chip again.
     Stopped,
 }
@@ -33,6 +36,7 @@ pub struct Emulator {
     pub(crate) memory: Memory,
     pub(crate) peripherals: Peripherals,
     pub(crate) rom: Rom,
+    pub(crate) loader: Loader,
     pub(crate) checker: Option<Checker>,
     pub(crate) options: Options,
     pub(crate) state: State,
@@ -53,13 +57,35 @@ impl Emulator {
     ///
     /// If the chip could not boot from it.
     pub fn new(flash: Vec<u8>, options: Options) -> Result<Emulator, ImageError> {
-        let flash = image::whole_flash(flash)?;
-        let mut emulator = Emulator {
+        let mut emulator = Self::unpowered(image::whole_flash(flash)?, options);
+        emulator.boot(ResetCause::PowerOn)?;
+        Ok(emulator)
+    }
+
+    /// Powers on a chip whose flash holds anything, or nothing, and is as large as `flash`.
+    ///
+    /// If it cannot boot, the first event is a fault, and it waits for
+    /// [`enter_loader`](Self::enter_loader).
+    ///
+    /// # Errors
+    ///
+    /// If no flash chip is that large.
+    pub fn with_any_flash(flash: Vec<u8>, options: Options) -> Result<Emulator, ImageError> {
+        let mut emulator = Self::unpowered(image::any_flash(flash)?, options);
+        if let Err(error) = emulator.boot(ResetCause::PowerOn) {
+            emulator.stop_unbootable(&error);
+        }
+        Ok(emulator)
+    }
+
+    fn unpowered(flash: Vec<u8>, options: Options) -> Emulator {
+        Emulator {
             cpu: Cpu::new(0),
             code: CodeCache::default(),
             peripherals: Peripherals::new(&options, flash.len()),
             memory: Memory::new(flash),
             rom: Rom::default(),
+            loader: Loader::default(),
             checker: options
                 .symbols
                 .as_ref()
@@ -72,9 +98,7 @@ impl Emulator {
             crashed: false,
             flash_operation: None,
             adc_millivolts: None,
-        };
-        emulator.boot(ResetCause::PowerOn)?;
-        Ok(emulator)
+        }
     }
 
     /// The whole flash, with what the firmware has written to it.
@@ -106,17 +130,27 @@ impl Emulator {
         self.crashed = false;
         self.sample_adc();
 
+        if self.loader.is_selected {
+            self.start_loader();
+            return Ok(());
+        }
         let image = BootImage::parse(&self.memory.flash)?;
         for (address, bytes) in &image.segments {
             self.write_ram(*address, bytes);
         }
-        self.cpu = Cpu::new(image.entry);
-        self.cpu.a[0] = rom::AFTER_BOOT_IMAGE;
-        self.locate_stack();
+        self.start_at(image.entry);
         Ok(())
     }
 
-    fn reset(&mut self, cause: ResetCause) {
+    /// Runs the program that is in RAM.
+    pub(crate) fn start_at(&mut self, entry: u32) {
+        self.state = State::Running;
+        self.cpu = Cpu::new(entry);
+        self.cpu.a[0] = rom::AFTER_BOOT_IMAGE;
+        self.locate_stack();
+    }
+
+    pub(crate) fn reset(&mut self, cause: ResetCause) {
         self.peripherals.outbox.push(Event::Reset(cause));
         if let Err(error) = self.boot(cause) {
             self.stop_unbootable(&error);
@@ -131,7 +165,7 @@ impl Emulator {
     /// Does the next thing, which takes no longer than till `deadline` unless it cannot be split.
     pub(crate) fn advance(&mut self, deadline: Ticks) {
         match self.state {
-            State::Stopped => self.now = deadline,
+            State::Stopped | State::Loading => self.now = deadline,
             State::Resetting(time, cause) if time <= self.now => self.reset(cause),
             State::Resetting(time, _) => self.now = deadline.min(time),
             _ if self.peripherals.due() <= self.now => {
@@ -172,6 +206,10 @@ impl Emulator {
                 self.report_hardware_watchdog();
                 self.request_reset(ResetCause::HardwareWatchdog);
             }
+            Some(Effect::EraseFlash(start, length)) => {
+                self.loader.last_work = self.now;
+                (start..start + length).for_each(|offset| self.change_flash(offset, |_| ERASED));
+            }
             Some(Effect::DeepSleep(wake)) => {
                 self.peripherals.power_down();
                 self.state = State::Resetting(wake.unwrap_or(NEVER), ResetCause::DeepSleepWake);
@@ -190,6 +228,7 @@ impl Chip for Emulator {
         match input {
             Input::PowerCycle => {
                 self.cut_power();
+                self.loader.is_selected = false;
                 self.reset(ResetCause::PowerOn);
             }
             Input::Adc(millivolts) => {
@@ -197,6 +236,7 @@ impl Chip for Emulator {
                 self.sample_adc();
             }
             Input::Pin { pin, drive } => self.peripherals.drive_pin(pin, drive),
+            Input::Uart(bytes) if self.loader.is_selected => self.feed_loader(&bytes),
             Input::Uart(bytes) if is_on => self.peripherals.receive_serial(&bytes, self.now),
             Input::Frame(frame) if is_on => self.peripherals.receive_frame(frame, self.now),
             Input::Uart(_) | Input::Frame(_) => {}

@@ -2,14 +2,15 @@
 
 use std::fmt;
 
-use crate::memory::{DRAM, IRAM};
+use crate::memory::{IRAM, fits_in_ram};
 
 const MAGIC: u8 = 0xE9;
 const UPGRADE_MAGIC: u8 = 0xEA;
 const HEADER_LENGTH: usize = 8;
 const ESP32_HEADER_LENGTH: usize = 24;
 const ESP32_BOOT_OFFSET: usize = 0x1000;
-const CHECKSUM_SEED: u8 = 0xEF;
+pub const CHECKSUM_SEED: u8 = 0xEF;
+const SMALLEST_FLASH: usize = 256 << 10;
 const LARGEST_FLASH: usize = 16 << 20;
 pub const ERASED: u8 = 0xFF;
 
@@ -129,10 +130,7 @@ impl BootImage {
         for _ in 0..flash[1] {
             let address = word(flash, offset).ok_or_else(truncated)?;
             let length = word(flash, offset + 4).ok_or_else(truncated)?;
-            if ![DRAM, IRAM]
-                .iter()
-                .any(|ram| ram.contains(&address) && length <= ram.end - address)
-            {
+            if !fits_in_ram(address, length as usize) {
                 return Err(ImageError::OutsideRam(address));
             }
             let start = offset + 8;
@@ -173,6 +171,16 @@ pub fn whole_flash(mut file: Vec<u8>) -> Result<Vec<u8>, ImageError> {
     }
     file.resize(flash_size, ERASED);
     Ok(file)
+}
+
+/// Extends any contents with erased bytes to a size that flash chips have.
+pub fn any_flash(mut contents: Vec<u8>) -> Result<Vec<u8>, ImageError> {
+    let length = contents.len();
+    if length > LARGEST_FLASH {
+        return Err(ImageError::TooLarge { length });
+    }
+    contents.resize(length.next_power_of_two().max(SMALLEST_FLASH), ERASED);
+    Ok(contents)
 }
 
 fn check_kind(flash: &[u8]) -> Result<(), ImageError> {

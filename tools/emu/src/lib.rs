@@ -27,6 +27,7 @@ mod cpu;
 pub mod debug;
 mod emulator;
 mod image;
+mod loader;
 mod memory;
 mod options;
 mod outbox;

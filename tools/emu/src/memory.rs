@@ -16,6 +16,13 @@ pub const WINDOW_SIZE: usize = (FLASH_WINDOW.end - FLASH_WINDOW.start) as usize;
 /// The alignment of heap blocks.
 const GRAIN: usize = 8;
 
+/// Whether a range lies wholly in DRAM or wholly in IRAM.
+pub fn fits_in_ram(address: u32, length: usize) -> bool {
+    [DRAM, IRAM]
+        .iter()
+        .any(|ram| ram.contains(&address) && length <= (ram.end - address) as usize)
+}
+
 pub struct Memory {
     pub dram: Box<[u8; DRAM_SIZE]>,
     /// Not zero for each byte of DRAM whose use must leave the CPU's fast path to be looked at.

@@ -62,6 +62,7 @@ impl Emulator {
         duration: Ticks,
         erases: bool,
     ) {
+        self.loader.last_work = self.now + duration;
         let flash = &self.memory.flash;
         self.flash_operation = Some(FlashOperation {
             time: self.now..self.now + duration,

@@ -71,10 +71,11 @@ impl Emulator {
     }
 
     pub(crate) fn stop_unbootable(&mut self, error: &ImageError) {
-        self.stop(
-            FaultKind::Unsupported,
-            format!("the flash can no longer be booted: {error}"),
-        );
+        let report = match error {
+            ImageError::Blank => "the flash cannot be booted: it is blank".into(),
+            _ => format!("the flash cannot be booted: {error}"),
+        };
+        self.stop(FaultKind::Unsupported, report);
     }
 
     /// Reports the exception whose vector was entered last.

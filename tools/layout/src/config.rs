@@ -82,7 +82,7 @@ impl Config {
     }
 }
 
-fn flash_size(text: &str) -> Result<FlashSize> {
+pub fn flash_size(text: &str) -> Result<FlashSize> {
     const CHOICES: &str = r#"Write "1MiB", "2MiB", "4MiB", "8MiB" or "16MiB""#;
     const MIB: f64 = (1 << 20) as f64;
     let digits = text

@@ -9,11 +9,12 @@ use anyhow::{Context, Result, ensure};
 use esp8266_nonos_emu::{Emulator, Options, Symbols};
 use esp8266_nonos_sim::Simulator;
 
+use crate::decode::Decoder;
 use crate::gdb::Debugged;
 use crate::layout::FlashSize;
 use crate::project::Scope;
 use crate::run::{RunOptions, Session};
-use crate::{ChipTools, Firmware, Request, decode, elf, files, image, size, ui};
+use crate::{ChipTools, Firmware, Request, decode, elf, files, flash, image, size, slots, ui};
 
 pub fn build(tools: &ChipTools, request: &Request) -> Result<Firmware> {
     let firmware = tools.build(request, &env::current_exe()?)?;
@@ -30,6 +31,18 @@ pub fn build(tools: &ChipTools, request: &Request) -> Result<Firmware> {
         )?);
     }
     Ok(firmware)
+}
+
+/// Builds, and says how to flash without this tool.
+pub fn build_for_esptool(request: &Request) -> Result<()> {
+    let firmware = build(&ChipTools::find()?, request)?;
+    if !request.quiet {
+        let dir = firmware.flash_path.with_file_name("");
+        let dir = dir.strip_prefix(env::current_dir()?).unwrap_or(&dir);
+        ui::status("Flash", "with `cargo nonos flash`, or with");
+        ui::line(flash::plain_command(&firmware, dir));
+    }
+    Ok(())
 }
 
 /// Runs in the emulator, or else, unless that is `required`, in the simulator.
@@ -169,8 +182,7 @@ pub fn decode(request: &Request, elf: Option<PathBuf>, inputs: &[PathBuf]) -> Re
         None => last_build(request)
             .context("cannot tell which firmware wrote the log. Pass --elf FILE")?,
     };
-    let symbols = Symbols::from_elf(&elf::read(&elf)?)?;
-    ui::status("Decoding", format_args!("with {}", elf.display()));
+    let decoder = announced(&elf)?;
     let mut texts = Vec::new();
     for input in &inputs {
         texts.push(match input.to_str().and_then(decode::address) {
@@ -195,15 +207,8 @@ pub fn decode(request: &Request, elf: Option<PathBuf>, inputs: &[PathBuf]) -> Re
     for line in texts.iter().flat_map(|text| text.lines()) {
         // Noise on the line can hold sequences that would upset a terminal.
         ui::result(line.replace(|c: char| c.is_control() && c != '\t', "\u{fffd}"))?;
-        if let Some(cause) = decode::exception_cause(line) {
-            ui::result(format_args!("    cause: {cause}"))?;
-        }
-        for address in decode::addresses(line) {
-            if let Some(place) = symbols.describe(address) {
-                any = true;
-                ui::result(format_args!("    {address:#010x}: {place}"))?;
-            }
-        }
+        decoder.explain(line).into_iter().try_for_each(ui::result)?;
+        any |= decoder.places(line).next().is_some();
     }
     if !any {
         ui::line("note: no address of this firmware's code was found");
@@ -211,8 +216,14 @@ pub fn decode(request: &Request, elf: Option<PathBuf>, inputs: &[PathBuf]) -> Re
     Ok(())
 }
 
+pub fn announced(elf: &Path) -> Result<Decoder> {
+    let decoder = Decoder::for_file(elf)?;
+    ui::status("Decoding", format_args!("with {}", elf.display()));
+    Ok(decoder)
+}
+
 /// Never builds: a newer build would not match the log.
-fn last_build(request: &Request) -> Result<PathBuf> {
+pub fn last_build(request: &Request) -> Result<PathBuf> {
     let scope = Scope::of(request)?;
     let builds = scope.target_dir.join("nonos");
     let dirs: Vec<_> = match request.example.as_ref().or(request.bin.as_ref()) {
@@ -225,6 +236,10 @@ fn last_build(request: &Request) -> Result<PathBuf> {
             .collect(),
     };
     let built = |path: &PathBuf| fs::metadata(path).and_then(|file| file.modified()).ok();
-    let latest = dirs.iter().flat_map(|dir| elf_files(dir)).max_by_key(built);
+    let latest = dirs
+        .iter()
+        .flat_map(|dir| elf_files(dir))
+        .filter(|path| !path.ends_with(slots::SECOND_ELF))
+        .max_by_key(built);
     latest.with_context(|| format!("there is no such build in {}", builds.display()))
 }

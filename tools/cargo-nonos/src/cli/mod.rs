@@ -1,5 +1,6 @@
 //! The command line.
 
+mod boards;
 mod commands;
 
 use std::env;
@@ -9,8 +10,11 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{Parser, Subcommand};
 
+use crate::board::{self, BoardOptions};
+use crate::flash::{FlashOptions, Then};
 use crate::new::{self, Origin};
 use crate::run::RunOptions;
+use crate::serial::monitor::MonitorOptions;
 use crate::test::{self, TestOptions};
 use crate::{ChipTools, Request, doctor, sdk, ui};
 
@@ -54,6 +58,8 @@ enum Command {
         request: Request,
     },
     /// Build firmware and run it, with UART0 on standard input and output
+    #[command(mut_group("FlashOptions", |group| group.requires("port")))]
+    #[command(mut_group("MonitorOptions", |group| group.requires("port")))]
     Run {
         /// Use the emulator, with the real SDK (the default where the SDK and the tools are installed)
         #[arg(long, conflicts_with = "sim")]
@@ -64,8 +70,35 @@ enum Command {
         /// Start stopped in the emulator, and wait for GDB on this port of 127.0.0.1
         #[arg(long, value_name = "PORT", conflicts_with = "sim")]
         gdb: Option<u16>,
+        /// Flash the board on this serial port, then monitor it [default: the one USB adapter]
+        #[arg(long, value_name = "DEV", conflicts_with_all = ["emu", "sim", "gdb"], conflicts_with_all = RunOptions::virtual_only())]
+        port: Option<Option<String>>,
         #[command(flatten)]
         request: Request,
+        #[command(flatten)]
+        options: RunOptions,
+        #[command(flatten)]
+        flashing: FlashOptions,
+        #[command(flatten)]
+        monitoring: MonitorOptions,
+    },
+    /// Build firmware and write it to a board, which keeps its saved data
+    #[command(mut_arg("flash_baud", |flag| flag.alias("baud")))]
+    Flash {
+        /// The board's serial port [default: the one USB adapter]
+        #[arg(long, value_name = "DEV")]
+        port: Option<String>,
+        #[command(flatten)]
+        options: FlashOptions,
+        #[command(flatten)]
+        request: Request,
+    },
+    /// Show what a board prints, with names for the addresses of a crash
+    Monitor(boards::MonitorCommand),
+    /// Emulate a board on a pseudo-terminal, for `flash`, `monitor` and esptool
+    Board {
+        #[command(flatten)]
+        board: BoardOptions,
         #[command(flatten)]
         options: RunOptions,
     },
@@ -145,10 +178,25 @@ fn execute(command: Command) -> Result<ExitCode> {
             };
             new::create(&dir, &origin)?;
         }
-        Command::Build(request) => drop(commands::build(&ChipTools::find()?, &request)?),
+        Command::Build(request) => commands::build_for_esptool(&request)?,
         Command::Check { examples, request } => {
             ChipTools::find()?.check(&request, examples, &env::current_exe()?)?;
         }
+        Command::Flash {
+            port,
+            options,
+            request,
+        } => drop(boards::flash(&request, port, &options, Then::Boot)?),
+        Command::Monitor(monitor) => return monitor.execute(),
+        Command::Board { board, options } => return board::serve(&board, &options),
+        Command::Run {
+            port: Some(port),
+            request,
+            options,
+            flashing,
+            monitoring,
+            ..
+        } => return boards::run(&request, port, &flashing, &monitoring, options.seconds),
         Command::Run {
             sim: true,
             request,

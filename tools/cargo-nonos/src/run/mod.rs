@@ -19,7 +19,7 @@ use esp8266_nonos_runner::devices::{Attached, Vcd};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::ui;
-use stdin::Stdin;
+pub use stdin::Stdin;
 
 /// The most chip time that passes between looks at standard input and at signals.
 const TICK: Duration = Duration::from_millis(20);
@@ -29,7 +29,7 @@ const TICK: Duration = Duration::from_millis(20);
 pub struct RunOptions {
     /// Stop after this much chip time, with status 0
     #[arg(long, value_name = "N", value_parser = seconds, allow_negative_numbers = true)]
-    seconds: Option<Duration>,
+    pub seconds: Option<Duration>,
     /// An access point in range, in place of the default one; repeatable
     #[arg(long, value_name = "SSID[:PASSWORD]")]
     ap: Vec<AccessPointConfig>,
@@ -53,7 +53,16 @@ pub struct RunOptions {
     internet: bool,
 }
 
-fn seconds(text: &str) -> Result<Duration, &'static str> {
+impl RunOptions {
+    /// The flags that mean nothing to a real board.
+    pub fn virtual_only() -> Vec<clap::Id> {
+        let flags = <Self as clap::Args>::augment_args(clap::Command::new(""));
+        let ids = flags.get_arguments().map(|flag| flag.get_id().clone());
+        ids.filter(|id| id != "seconds").collect()
+    }
+}
+
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
     let number = text.strip_suffix('s').unwrap_or(text).parse().ok();
     let duration = number.and_then(|number| Duration::try_from_secs_f64(number).ok());
     duration.ok_or("write a number of seconds, such as 3 or 0.5")
@@ -112,6 +121,32 @@ impl<C: Chip> Session<C> {
     /// Runs until the firmware exits or crashes, time is up, or nobody reads the output.
     pub fn run(&mut self) -> Result<ExitCode> {
         let status = self.run_to_end()?;
+        self.finish(status)
+    }
+
+    /// Runs a chip whose UART leads elsewhere, by the host's clock, and goes on after a crash.
+    ///
+    /// `announce` is called once a signal would end the run in good order.
+    pub fn run_unattended(
+        &mut self,
+        announce: impl FnOnce() -> io::Result<()>,
+    ) -> Result<ExitCode> {
+        let signal = catch_signals()?;
+        announce()?;
+        self.runner.set_paced(true);
+        while self.runner.now() < self.end {
+            if let signal @ 1.. = signal.load(Ordering::Relaxed) {
+                return self.finish(ExitCode::from(128 + signal as u8));
+            }
+            let deadline = self.end.min(self.runner.now() + TICK);
+            if let Some(Event::Fault(fault)) = self.runner.run(deadline) {
+                ui::status("Fault", fault);
+            }
+        }
+        self.finish(ExitCode::SUCCESS)
+    }
+
+    fn finish(&mut self, status: ExitCode) -> Result<ExitCode> {
         if let Some(waveform) = &self.waveform {
             let finished = waveform.lock().finish(self.runner.now());
             finished.context("cannot write the --vcd file")?;
@@ -167,7 +202,7 @@ impl<C: Chip> Session<C> {
 
 /// Notes the number of a signal that ends the run, so that the terminal, the capture and the flash
 /// are left in order.
-fn catch_signals() -> io::Result<Arc<AtomicUsize>> {
+pub fn catch_signals() -> io::Result<Arc<AtomicUsize>> {
     let number = Arc::default();
     for signal in [SIGINT, SIGTERM] {
         signal_hook::flag::register_usize(signal, Arc::clone(&number), signal as usize)?;

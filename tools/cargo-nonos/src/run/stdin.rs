@@ -39,6 +39,13 @@ impl Stdin {
         }
     }
 
+    /// For a real board, which cannot be held while a pipe is silent.
+    pub fn open_without_waiting() -> Self {
+        let mut stdin = Self::open();
+        stdin.patience = Duration::ZERO;
+        stdin
+    }
+
     /// Whether a person or a program is at the other end, reacting in the host's time.
     pub fn is_live(&self) -> bool {
         let conversing = self.has_spoken && self.patience.is_zero();

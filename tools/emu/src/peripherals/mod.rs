@@ -26,6 +26,7 @@ use hspi::Hspi;
 use radio::Radio;
 use rtc::Rtc;
 use timers::{CycleCounter, Frc1, Frc2};
+pub use uart::HURRIED_BYTE;
 use uart::Uart;
 use watchdog::{Stage, Watchdog};
 
@@ -61,6 +62,8 @@ pub enum Effect {
     HardwareWatchdog,
     /// The chip sleeps till this time, if any.
     DeepSleep(Option<Ticks>),
+    /// The flash is erased from this offset, for this many bytes.
+    EraseFlash(usize, usize),
 }
 
 pub fn is_register(address: u32) -> bool {
@@ -225,7 +228,7 @@ impl Peripherals {
                 self.hspi.write(address, now, registers);
                 self.gpio.show_hspi(self.hspi.lines, registers, outbox);
             }
-            0x6000_0200..0x6000_0300 => spi::write(address, registers, self.flash_size),
+            0x6000_0200..0x6000_0300 => effect = spi::write(address, registers, self.flash_size),
             0x6000_0300..0x6000_0400
             | 0x6000_0800..0x6000_0900
             | gpio::PIN16_OUTPUT
@@ -357,6 +360,11 @@ impl Peripherals {
     pub fn receive_serial(&mut self, bytes: &[u8], now: Ticks) {
         self.uarts[0].receive(bytes, now, &self.registers);
         self.refresh();
+    }
+
+    /// Until the next reset, UART0's input comes faster than any baud rate would bring it.
+    pub fn hurry_serial_input(&mut self) {
+        self.uarts[0].is_hurried = true;
     }
 
     pub fn drive_pin(&mut self, pin: u8, drive: Drive) {

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::{Registers, UART_FIFOS};
 use crate::outbox::Outbox;
-use crate::time::{BUS_CYCLE, NEVER, Ticks};
+use crate::time::{BUS_CYCLE, MICROSECOND, NEVER, Ticks};
 
 const FIFO: u32 = 0x00;
 const RAW_INTERRUPTS: u32 = 0x04;
@@ -26,6 +26,8 @@ const LOOPBACK: u32 = 1 << 14;
 const RX_RESET: u32 = 1 << 17;
 const TIMEOUT_ON: u32 = 1 << 31;
 
+/// 2.5 Mbaud, which an interrupt handler still keeps up with.
+pub const HURRIED_BYTE: Ticks = 4 * MICROSECOND;
 const FIFO_SIZE: usize = 128;
 const DIVIDER_FOR_115200: u32 = 694;
 const EIGHT_BITS_ONE_STOP: u32 = 0x1C;
@@ -33,6 +35,7 @@ const DEFAULT_THRESHOLDS: u32 = 0x6060;
 
 pub struct Uart {
     port: u8,
+    pub is_hurried: bool,
     /// The bytes that have yet to arrive.
     wire: VecDeque<u8>,
     fifo: VecDeque<u8>,
@@ -45,6 +48,7 @@ impl Uart {
     pub fn new(port: u8) -> Self {
         Self {
             port,
+            is_hurried: false,
             wire: VecDeque::new(),
             fifo: VecDeque::new(),
             events: 0,
@@ -55,6 +59,11 @@ impl Uart {
 
     /// What is on the wire keeps coming.
     pub fn reset(&mut self, registers: &mut Registers) {
+        if std::mem::take(&mut self.is_hurried) {
+            // At its true speed, what was meant for the loader would have come by now.
+            self.wire.clear();
+            self.next_arrival = NEVER;
+        }
         self.fifo.clear();
         self.events = 0;
         self.timeout = NEVER;
@@ -68,6 +77,9 @@ impl Uart {
     }
 
     fn byte_time(&self, registers: &Registers) -> Ticks {
+        if self.is_hurried {
+            return HURRIED_BYTE;
+        }
         let format = registers[self.base() + FORMAT];
         let data_bits = 5 + (format >> 2 & 3);
         let stop_half_bits = [2, 2, 3, 4][(format >> 4 & 3) as usize];

@@ -120,6 +120,7 @@ pub const ENTRIES: &[(u16, &str)] = &[
     (0x383C, "uartAttach"),
     (0x38A4, "uart_buff_switch"),
     (0x3924, "uart_baudrate_detect"),
+    (0x39D8, "uart_div_modify"),
     (0x3A14, "Uart_Init"),
     (0x3B30, "uart_tx_one_char"),
     (0x3B64, "uart_rx_one_char_block"),

@@ -85,6 +85,7 @@ fn read(chip: &mut Emulator, [offset, destination, length, ..]: [u32; 6]) -> Out
     let Some(range) = checked_range(chip, offset, length) else {
         return FAILED;
     };
+    chip.loader.last_work = chip.now;
     let flash = &chip.memory.flash;
     let bytes: Vec<u8> = range.map(|offset| flash[offset % flash.len()]).collect();
     chip.write_bytes(destination, &bytes)?;
@@ -99,7 +100,7 @@ fn write(chip: &mut Emulator, [offset, source, length, ..]: [u32; 6]) -> Outcome
     let duration = u64::from(length.div_ceil(PAGE)) * PAGE_WRITE_TIME;
     chip.begin_flash_operation(range.clone(), duration, false);
     for (offset, byte) in range.zip(bytes) {
-        change(chip, offset, |old| old & byte);
+        chip.change_flash(offset, |old| old & byte);
     }
     system::wait(chip, duration)
 }
@@ -110,16 +111,18 @@ fn erase(chip: &mut Emulator, offset: u32, length: u32) -> Outcome {
     };
     let duration = u64::from(length.div_ceil(BLOCK)) * ERASE_TIME;
     chip.begin_flash_operation(range.clone(), duration, true);
-    range.for_each(|offset| change(chip, offset, |_| ERASED));
+    range.for_each(|offset| chip.change_flash(offset, |_| ERASED));
     system::wait(chip, duration)
 }
 
-fn change(chip: &mut Emulator, offset: usize, new_value: impl Fn(u8) -> u8) {
-    let offset = offset % chip.memory.flash.len();
-    chip.memory.flash[offset] = new_value(chip.memory.flash[offset]);
-    if let Some(position) = offset.checked_sub(chip.memory.flash_offset(FLASH_WINDOW.start))
-        && position < WINDOW_SIZE
-    {
-        chip.code.forget(FLASH_WINDOW.start + position as u32, 1);
+impl Emulator {
+    pub(crate) fn change_flash(&mut self, offset: usize, new_value: impl Fn(u8) -> u8) {
+        let offset = offset % self.memory.flash.len();
+        self.memory.flash[offset] = new_value(self.memory.flash[offset]);
+        if let Some(position) = offset.checked_sub(self.memory.flash_offset(FLASH_WINDOW.start))
+            && position < WINDOW_SIZE
+        {
+            self.code.forget(FLASH_WINDOW.start + position as u32, 1);
+        }
     }
 }

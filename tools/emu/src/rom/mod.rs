@@ -43,6 +43,9 @@ mod internal {
     pub const AFTER_ALLOCATOR: u32 = 0x4000_FF90;
 }
 
+/// Where the ROM's `main` goes on to boot the flash. esptool's stubs jump there.
+const AFTER_LOADER: u32 = 0x4000_10A8;
+
 /// How a routine ends.
 enum Flow {
     /// It returns this, in a2.
@@ -76,7 +79,8 @@ static ROUTINES: LazyLock<Vec<Option<Routine>>> = LazyLock::new(|| {
         system::routine,
         tasks::routine,
     ];
-    let continuations: [(u32, Routine); 8] = [
+    let continuations: [(u32, Routine); 9] = [
+        (AFTER_LOADER, system::boot_flash),
         (internal::AFTER_BOOT_IMAGE, tasks::schedule),
         (internal::SCHEDULE, tasks::schedule),
         (internal::AFTER_IDLE_CALLBACK, tasks::sleep),

@@ -59,6 +59,11 @@ pub fn routine(name: &str) -> Option<Routine> {
             chip.rom.print.port = usize::from(port as u8 != 0);
             DONE
         },
+        "uart_div_modify" => |chip, [port, divider, ..]| {
+            const DIVIDER: u32 = 0x14;
+            chip.write_register(UART_FIFOS[usize::from(port as u8 != 0)] + DIVIDER, divider);
+            DONE
+        },
         "uartAttach" => |_, _| DONE,
         "GetUartDevice" => |_, _| Ok(Flow::Return(UART_SETTINGS)),
         _ => return None,

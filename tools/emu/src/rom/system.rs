@@ -71,6 +71,8 @@ pub fn routine(name: &str) -> Option<Routine> {
             chip.write_special(sr::INTCLEAR, mask);
             DONE
         },
+        // esptool's stub clears it, so that the ROM boots the flash.
+        "ets_set_user_start" => |_, _| DONE,
         // This core has no register windows.
         "xthal_window_spill" | "xthal_window_spill_nw" => |_, _| DONE,
         "srand" => |chip, [seed, ..]| {
@@ -100,6 +102,11 @@ pub fn routine(name: &str) -> Option<Routine> {
         },
         _ => return None,
     })
+}
+
+pub fn boot_flash(chip: &mut Emulator, _: [u32; 6]) -> Outcome {
+    chip.leave_loader();
+    DONE
 }
 
 /// Returns 0 after `duration`, serving interrupts meanwhile.

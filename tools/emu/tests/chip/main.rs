@@ -3,6 +3,7 @@
 mod checker;
 mod cpu;
 mod images;
+mod loader;
 mod peripherals;
 mod program;
 mod radio;

@@ -252,5 +252,5 @@ fn erasing_the_boot_image_ends_the_run_at_the_next_reset() {
     let [Event::Reset(ResetCause::Software), Event::Fault(fault)] = &events[..] else {
         panic!("{events:?}")
     };
-    assert!(fault.report.contains("can no longer be booted"), "{fault}");
+    assert!(fault.report.contains("cannot be booted"), "{fault}");
 }

@@ -3,6 +3,7 @@
 //! They work on text as `opt -S` and `llc` print it: one instruction or declaration a line.
 
 mod alignment;
+mod debug_units;
 mod directives;
 pub mod emergency_slot;
 pub mod ir;
@@ -17,7 +18,8 @@ pub use wide_builtins::wide_builtins;
 
 /// Makes a module fit for `llc`.
 pub fn module(module: &str) -> String {
-    let module = alignment::realign_locals(module);
+    let module = debug_units::merge(module);
+    let module = alignment::realign_locals(&module);
     let module = narrow_integers::distrust_upper_bits(&module);
     split_structs::keep_structs_whole(&module)
 }

@@ -56,6 +56,10 @@ macro_rules! entry {
             #[cfg(not(target_arch = "xtensa"))]
             #[unsafe(export_name = "main")]
             unsafe extern "C" fn __nonos_main() -> ::core::ffi::c_int {
+                // A constant, so that nothing which calls the missing C is linked.
+                if const { ::core::option_env!("ESP8266_NONOS_HAS_C").is_some() } {
+                    $crate::nonos_refuse_c()
+                }
                 $crate::nonos_read_manifest(
                     ::core::include_str!(::core::concat!(
                         ::core::env!("CARGO_MANIFEST_DIR"),

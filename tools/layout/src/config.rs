@@ -19,7 +19,7 @@ pub struct Config {
     pub measures_supply: bool,
 }
 
-const KEYS: [&str; 7] = [
+const KEYS: [&str; 8] = [
     "flash-size",
     "flash-mode",
     "flash-frequency",
@@ -27,6 +27,7 @@ const KEYS: [&str; 7] = [
     "adc",
     "partitions",
     "firmware",
+    "c",
 ];
 
 impl Default for Config {
@@ -71,6 +72,8 @@ impl Config {
                     "pin" | "supply" => config.measures_supply = text == "supply",
                     _ => bail!(r#"{}: write "pin" or "supply""#, setting()),
                 },
+                // The package's build script reads it.
+                "c" => {}
                 _ => bail!(
                     "`{key}` is not a setting.{} The settings are {}",
                     crate::suggestion(key, KEYS),

@@ -64,6 +64,10 @@ impl Layout {
             for (name, own) in all.as_object().context("`firmware` must be a table")? {
                 let own = own.as_object();
                 let own = own.with_context(|| format!("`firmware.{name}` must be a table"))?;
+                ensure!(
+                    !own.contains_key("c"),
+                    "`firmware.{name}` cannot have C of its own: `c` is for the whole package"
+                );
                 if name.replace('-', "_") == firmware.replace('-', "_") {
                     table.extend(own.clone());
                 }

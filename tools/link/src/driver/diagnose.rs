@@ -1,16 +1,20 @@
 //! Turns GNU ld's complaints into a cause and a cure.
 
 use std::collections::BTreeMap;
+use std::fs;
 use std::path::Path;
 
 use rustc_demangle::demangle;
+
+use super::inputs;
 
 /// Each region's name in the script, its name for people, and how to use less of it.
 const REGIONS: [(&str, &str, &str); 3] = [
     (
         "iram",
         "IRAM (32 KiB, most of it taken by the SDK)",
-        "Keep only interrupt handlers and what they call in `.iram.text`",
+        "Keep only interrupt handlers and what they call in `.iram.text`. In C, mark the other \
+         functions ICACHE_FLASH_ATTR, or list their files in `flash-sources`",
     ),
     (
         "dram",
@@ -25,9 +29,10 @@ const REGIONS: [(&str, &str, &str); 3] = [
 ];
 
 /// `map` is the link map, which ld writes even when a region overflows.
-pub fn explain(complaint: &str, map: &Path) -> String {
+pub fn explain(complaint: &str, map: &Path, sdk: &Path) -> String {
     let mut paragraphs = overflows(complaint, map);
-    paragraphs.extend(undefined(complaint));
+    paragraphs.extend(undefined(complaint, sdk));
+    paragraphs.extend(defined_twice(complaint));
     if paragraphs.is_empty() {
         return complaint.lines().take(20).collect::<Vec<_>>().join("\n");
     }
@@ -47,7 +52,34 @@ fn overflows(complaint: &str, map: &Path) -> Vec<String> {
     REGIONS.into_iter().filter_map(paragraph).collect()
 }
 
-fn undefined(complaint: &str) -> Vec<String> {
+fn defined_twice(complaint: &str) -> Vec<String> {
+    let paragraph = |line: &str| {
+        let (second, rest) = line.split_once(": multiple definition of `")?;
+        let (symbol, first) = rest.split_once("'; ")?;
+        Some(format!(
+            "`{symbol}` is defined twice: in {} and in {}. If it has moved to Rust, remove it from \
+             the C, or add its file to `exclude` in [package.metadata.nonos.c].",
+            first.trim_end_matches(": first defined here"),
+            second.rsplit("ld: ").next()?
+        ))
+    };
+    complaint.lines().filter_map(paragraph).collect()
+}
+
+/// The name of one of the SDK's libraries that defines `symbol`.
+fn library_with(symbol: &str, sdk: &Path) -> Option<String> {
+    let archives = fs::read_dir(sdk.join("lib")).ok()?.flatten();
+    let holders = archives.filter_map(|archive| {
+        let name = archive.file_name().into_string().ok()?;
+        let name = name.strip_prefix("lib")?.strip_suffix(".a")?.to_owned();
+        let index = inputs::index(&archive.path()).ok()?;
+        index.contains(symbol).then_some(name)
+    });
+    // libat has copies of some of libdriver's.
+    holders.min_by_key(|name| (name == "at", name.clone()))
+}
+
+fn undefined(complaint: &str, sdk: &Path) -> Vec<String> {
     let quoted = |line: &'_ str, lead: &str| {
         let (_, rest) = line.split_once(lead)?;
         Some(format!("{:#}", demangle(rest.split_once('\'')?.0)))
@@ -64,8 +96,15 @@ fn undefined(complaint: &str) -> Vec<String> {
     }
     let paragraph = |(symbol, user): (String, Option<String>)| {
         let user = user.map(|user| format!(", but `{user}` uses it"));
+        let in_library = library_with(&symbol, sdk).map(|name| {
+            format!(
+                "It is in the SDK's lib{name}: add \"{name}\" to `libraries` in \
+                 [package.metadata.nonos.c], or turn on its cargo feature"
+            )
+        });
         let cure = match symbol.as_str() {
-            "user_init" => "Put `#[esp8266_nonos::main]` on your main function",
+            _ if let Some(cure) = &in_library => cure,
+            "user_init" => "Put `#[esp8266_nonos::main]` on your main function, or define it in C",
             "stdout" | "stderr" | "stdin" => "C's stdio has no streams here: use `os_printf`",
             _ => {
                 "Check its spelling, turn on the cargo feature for the SDK library that has it, \
@@ -96,7 +135,7 @@ mod tests {
     fn an_overflow_gives_its_size_and_cure_and_hides_its_echoes() {
         let complaint = "ld: x section `.bss' will not fit in region `dram'\n\
                          ld: region `dram' overflowed by 1234 bytes\n";
-        let text = explain(complaint, Path::new("firmware.map"));
+        let text = explain(complaint, Path::new("firmware.map"), Path::new(""));
         assert!(text.contains("overflows RAM") && text.contains("by 1234 bytes. Shrink"));
         assert_eq!(text.lines().count(), 1);
     }
@@ -104,13 +143,16 @@ mod tests {
     #[test]
     fn an_undefined_symbol_is_named_once_with_its_user() {
         let line = "p.o:(.text._ZN3app4main17h0123456789abcdefE+0x4): undefined reference to `f'\n";
-        let text = explain(&line.repeat(2), Path::new(""));
+        let text = explain(&line.repeat(2), Path::new(""), Path::new(""));
         assert!(text.starts_with("Nothing defines `f`, but `app::main` uses it."));
         assert_eq!(text.lines().count(), 1);
     }
 
     #[test]
     fn an_unknown_complaint_is_passed_on() {
-        assert_eq!(explain("ld: odd\n", Path::new("")), "ld: odd");
+        assert_eq!(
+            explain("ld: odd\n", Path::new(""), Path::new("")),
+            "ld: odd"
+        );
     }
 }

@@ -33,6 +33,9 @@ SECTIONS
     */libairkiss.a:(.literal .text .literal.* .text.*)
     */liblwip_536.a:(.literal .text .literal.* .text.*)
 
+    /* An application's C follows the same rule, and its interrupt handlers rely on that. */
+    */libnonos_c_marked_*.a:(.literal .text .literal.* .text.*)
+
     /* In these, only the plain sections need IRAM. */
     */libat.a:(.literal .text)
     */libnet80211.a:(.literal .text)

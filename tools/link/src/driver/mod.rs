@@ -9,6 +9,7 @@ mod inputs;
 mod runtime;
 mod script;
 mod settings;
+mod with_c;
 mod workshop;
 
 use std::path::{Path, PathBuf};
@@ -27,6 +28,18 @@ use workshop::Workshop;
 
 /// The name under which the driver is started as a linker. The target specification has it too.
 pub(crate) const LINKER_NAME: &str = "esp8266-nonos-ld";
+
+/// What a program may define in place of a default. Nothing would draw one out of an archive.
+const HOOKS: [&str; 8] = [
+    "check_memleak_debug_enable",
+    "system_correct_flash_map",
+    "system_restart_hook",
+    "user_iram_memory_is_enabled",
+    "user_pre_init",
+    "user_rf_cal_sector_set",
+    "user_rf_pre_init",
+    "user_spi_flash_dio_to_qio_pre_init",
+];
 
 /// If rustc started this program as its linker, links and gives the status to exit with.
 ///
@@ -53,16 +66,25 @@ fn link(args: &Args) -> Result<()> {
 
     let (program, handlers) = handlers::place(&bitcode::join_program(&shop, &inputs)?)?;
     let program = codegen::compile(&shop, "program", &panic_text::move_to_flash(&program))?;
-    let mut objects = vec![program.clone()];
+    let with_c = with_c::prepare(&shop, args, &inputs, &program)?;
+    let mut objects = vec![with_c.program];
     objects.extend(inputs.objects.iter().cloned());
     let own_symbols = inputs::symbols(objects.iter().chain(&inputs.own_archives))?;
     objects.extend(builtins::compile(&shop, &inputs, &rom, &own_symbols)?);
 
     let script = shop.write("layout.ld", script::layout(&settings.plan.flash_code))?;
     let rom_script = shop.write("rom-fixed.ld", rom.fixed_script(&own_symbols.defined))?;
-    let libraries = [&inputs.own_archives[..], &inputs.sdk_archives].concat();
+    let libraries = [
+        &inputs.own_archives[..],
+        &with_c.go_betweens,
+        &inputs.sdk_archives,
+    ]
+    .concat();
+    let hooks: Vec<_> = (HOOKS.into_iter())
+        .filter(|hook| own_symbols.defined.contains(*hook))
+        .collect();
     let fallbacks: [PathBuf; 3] = [
-        runtime::compile(&shop)?,
+        runtime::compile(&shop, &hooks)?,
         settings.libc.clone(),
         shop.gcc_runtime()?,
     ];
@@ -75,6 +97,8 @@ fn link(args: &Args) -> Result<()> {
         .arg("-Map")
         .arg(shop.path("firmware.map"))
         .args(&args.passed_on)
+        .args(with_c.options)
+        .args(hooks.iter().map(|hook| format!("--undefined={hook}")))
         .arg("-o")
         .arg(&args.output)
         .args(objects);
@@ -84,7 +108,8 @@ fn link(args: &Args) -> Result<()> {
     ld.arg("-T")
         .arg(shop.write("rom.ld", rom.fallback_script())?);
     if let Err(complaint) = shop.attempt(&mut ld)? {
-        bail!(diagnose::explain(&complaint, &shop.path("firmware.map")));
+        let map = shop.path("firmware.map");
+        bail!(diagnose::explain(&complaint, &map, &settings.plan.sdk));
     }
     handlers.check_linked(&program, &args.output)?;
     relink_when_settings_change(&args.output)

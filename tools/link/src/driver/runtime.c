@@ -17,7 +17,42 @@ struct partition {
 u8 system_partition_table_regist(const struct partition *table, u32 count, u32 size_map);
 
 /* The SDK keeps the pointer. */
-static const struct partition partitions[] = {PARTITIONS};
+static struct partition partitions[] = {PARTITIONS};
+
+/* SDK 2.x called these two hooks, and 3.x does not. The driver defines HAS_NAME for each that exists. */
+
+#ifdef HAS_user_rf_cal_sector_set
+enum { RF_CALIBRATION = 4, SECTOR = 4096, FLASH_WINDOW = 0x40200000 };
+
+extern char _irom0_text_end[];
+u32 user_rf_cal_sector_set(void);
+
+/* Moves the calibration down to the application's choice of sector, if nothing else is there. */
+static void place_calibration(u32 sector) {
+    struct partition *calibration = 0;
+    for (u32 i = 0; i < sizeof partitions / sizeof *partitions; i++) {
+        struct partition *row = &partitions[i];
+        if (row->kind == RF_CALIBRATION)
+            calibration = row;
+        else if (sector - row->offset / SECTOR < row->size / SECTOR)
+            return;
+    }
+    if (calibration && sector < calibration->offset / SECTOR &&
+        sector * SECTOR >= (u32)_irom0_text_end - FLASH_WINDOW)
+        calibration->offset = sector * SECTOR;
+}
+#endif
+
+void user_rf_pre_init(void);
+
+static void run_old_hooks(void) {
+#ifdef HAS_user_rf_cal_sector_set
+    place_calibration(user_rf_cal_sector_set());
+#endif
+#ifdef HAS_user_rf_pre_init
+    user_rf_pre_init();
+#endif
+}
 
 WEAK void user_pre_init(void) {
     /* In flash, to spare RAM, and copied by words, as the ROM prints by bytes. */
@@ -27,6 +62,7 @@ WEAK void user_pre_init(void) {
     } refusal __attribute__((section(".irom.rodata.refusal"))) = {
         "The SDK refused the partition table: the image's flash size must match the build's.\n"};
 
+    run_old_hooks();
     if (system_partition_table_regist(partitions, sizeof partitions / sizeof *partitions, SIZE_MAP))
         return;
     u32 message[24];

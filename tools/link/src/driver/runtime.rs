@@ -10,14 +10,20 @@ use crate::LinkPlan;
 use crate::cargo::C_FLAGS;
 
 /// An archive of weak definitions, so that each can be overridden and costs only when used.
-pub fn compile(shop: &Workshop) -> Result<PathBuf> {
-    let source = definitions(&shop.settings.plan) + include_str!("runtime.c");
-    shop.cached("runtime.a", &source, |archive| {
-        let object = shop.path("runtime.o");
+pub fn compile(shop: &Workshop, hooks: &[&str]) -> Result<PathBuf> {
+    let hooks = hooks.iter().map(|hook| format!("#define HAS_{hook}\n"));
+    let source = hooks.collect::<String>() + &definitions(&shop.settings.plan);
+    archive(shop, "runtime", &(source + include_str!("runtime.c")))
+}
+
+/// `source`, compiled into an archive of its own.
+pub fn archive(shop: &Workshop, name: &str, source: &str) -> Result<PathBuf> {
+    shop.cached(&format!("{name}.a"), source, |archive| {
+        let object = shop.path(&format!("{name}.o"));
         let mut gcc = Command::new(&shop.settings.gcc);
         gcc.args(C_FLAGS).args(["-Os", "-fno-builtin", "-c"]);
         shop.run(
-            gcc.arg(shop.write("runtime.c", &source)?)
+            gcc.arg(shop.write(&format!("{name}.c"), source)?)
                 .arg("-o")
                 .arg(&object),
         )?;

@@ -9,6 +9,8 @@ use anyhow::{Context, Result};
 use crate::{LinkPlan, files};
 
 const SDK: &str = "ESP8266_NONOS_SDK";
+/// For build scripts, which give it to C as the SDK's Makefile does.
+const SIZE_MAP: &str = "ESP8266_NONOS_SIZE_MAP";
 const PLAN: &str = "ESP8266_NONOS_LINK_PLAN";
 const LLVM_BIN: &str = "ESP8266_NONOS_LINK_LLVM";
 const GCC: &str = "ESP8266_NONOS_LINK_GCC";
@@ -34,6 +36,7 @@ impl Settings {
     pub fn export(&self, cargo: &mut Command) {
         cargo
             .env(SDK, &self.plan.sdk)
+            .env(SIZE_MAP, self.plan.size_map.to_string())
             .env(PLAN, self.plan.encode())
             .env(LLVM_BIN, &self.llvm_bin)
             .env(GCC, &self.gcc)

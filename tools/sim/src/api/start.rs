@@ -40,6 +40,15 @@ pub unsafe fn nonos_simulate(user_init: unsafe extern "C" fn()) -> ! {
     scheduler::run()
 }
 
+/// Ends firmware that has C, which is compiled for the chip alone.
+#[doc(hidden)]
+pub fn nonos_refuse_c() -> ! {
+    eprintln!(
+        "error: this firmware has C, which the simulator cannot run: use `cargo nonos run --emu`"
+    );
+    process::exit(1)
+}
+
 fn open_link() -> io::Result<UnixStream> {
     match env::var(link::VARIABLE) {
         Ok(version) if version == link::VERSION => {

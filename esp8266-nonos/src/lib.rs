@@ -62,6 +62,7 @@ pub use esp8266_nonos_macros::{main, tests};
 pub use esp8266_nonos_sys as sys;
 /// Atomics of every width, with compare-and-swap.
 pub use portable_atomic as atomic;
+pub use runtime::beside_c::AlreadyTaken;
 pub use runtime::exit::exit;
 
 /// The chip's resources. Each can be moved out once.

@@ -18,7 +18,8 @@ use core::cell::{Cell, RefCell, UnsafeCell};
 use core::fmt;
 use core::marker::PhantomData;
 
-use crate::runtime::{TaskLocal, TaskOnly};
+pub use crate::runtime::TaskLocal;
+use crate::runtime::TaskOnly;
 use crate::sys;
 
 /// The two of the SDK's three user task priorities that the library does not take: 0 and 1, unless

@@ -41,6 +41,13 @@ impl Image {
         Self::new(name, "tests/firmware/Cargo.toml")
     }
 
+    /// The only binary of a package of the workspace.
+    pub fn package(name: &str) -> Self {
+        let mut image = Self::example(name);
+        image.request.package = image.request.example.take();
+        image
+    }
+
     fn new(name: &str, manifest: &str) -> Self {
         let mut request = Request::example(name);
         request.manifest_path = Some(Path::new(ROOT).join(manifest));

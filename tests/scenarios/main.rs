@@ -5,6 +5,7 @@ mod harness;
 
 mod async_examples;
 mod asynch;
+mod beside_c;
 mod chaos;
 mod cli;
 mod datagrams;
@@ -13,6 +14,7 @@ mod examples;
 mod handlers;
 mod json;
 mod misuse;
+mod plug;
 mod radio;
 mod runtime;
 mod stack;
@@ -32,6 +34,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     // One a line, in alphabetical order.
     async_examples::trials,
     asynch::trials,
+    beside_c::trials,
     chaos::trials,
     cli::trials,
     datagrams::trials,
@@ -40,6 +43,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     json::trials,
     misuse::trials,
     handlers::trials,
+    plug::trials,
     radio::trials,
     runtime::trials,
     stock_at::trials,

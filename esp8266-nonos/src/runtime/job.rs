@@ -24,6 +24,7 @@ type Link = Mutex<Cell<Option<&'static Job>>>;
 /// An event is in the SDK's queue exactly when this is not empty, or `dispatch` is about to look.
 static FIRST: Link = Mutex::new(Cell::new(None));
 static PRIORITY: Mutex<Cell<u8>> = Mutex::new(Cell::new(0));
+static STARTED: TaskLocal<Cell<bool>> = TaskLocal::new(Cell::new(false));
 /// The second slot is for the event being handled.
 static EVENTS: TaskLocal<UnsafeCell<[sys::os_event_t; 2]>> =
     TaskLocal::new(UnsafeCell::new([sys::os_event_t { sig: 0, par: 0 }; 2]));
@@ -58,9 +59,14 @@ impl Job {
 /// # Safety
 /// Called once, before any job is scheduled, with a priority that nothing else uses.
 pub unsafe fn start(priority: u8) {
+    STARTED.get().set(true);
     critical_section::with(|cs| PRIORITY.borrow(cs).set(priority));
     // SAFETY: the queue is static, and only the SDK touches it.
     unsafe { sys::system_os_task(Some(dispatch), priority, EVENTS.get().get().cast(), 2) };
+}
+
+pub fn has_started() -> bool {
+    STARTED.get().get()
 }
 
 pub fn priority() -> u8 {

@@ -2,6 +2,7 @@
 
 #[cfg(feature = "global-allocator")]
 mod allocator;
+pub mod beside_c;
 mod critical;
 pub mod exit;
 pub mod handler;
@@ -21,16 +22,21 @@ use crate::sys;
 pub type TaskOnly = PhantomData<*const ()>;
 
 /// A static that only task context reaches. Tasks run one at a time, so it needs no lock.
+///
+/// It can hold handles, and suits functions that C calls, which have no closure to keep state in.
+/// The link step refuses an interrupt handler that reaches it.
 pub struct TaskLocal<T>(T);
 
 // SAFETY: `get` is the only way in, and only the one task context can call it.
 unsafe impl<T> Sync for TaskLocal<T> {}
 
 impl<T> TaskLocal<T> {
+    /// Wraps `value`.
     pub const fn new(value: T) -> Self {
         Self(value)
     }
 
+    /// The value.
     #[inline(always)]
     pub fn get(&self) -> &T {
         sys::nonos_task_context();

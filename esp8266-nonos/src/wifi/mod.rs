@@ -113,7 +113,9 @@ impl Wifi {
         AccessPoint(self)
     }
 
-    /// Calls `handler` for each event from now on, in place of any earlier handler, C's included.
+    /// Calls `handler` for each event from now on, in place of any earlier one.
+    ///
+    /// A handler of the package's C gets each event too, and first.
     #[doc(alias = "wifi_set_event_handler_cb")]
     pub fn on_event(&self, handler: impl FnMut(&Wifi, Event) + 'static) {
         event::set_handler(alloc::boxed::Box::new(handler));

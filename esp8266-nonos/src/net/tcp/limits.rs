@@ -69,6 +69,11 @@ pub fn set_receive_window(bytes: usize) -> Result<(), LimitError> {
     Ok(())
 }
 
+/// Leaves the window as C has it, unless [`set_receive_window`] is called.
+pub(crate) fn keep_window() {
+    WINDOW_CHOSEN.get().set(true);
+}
+
 /// Applies the default window, before the first socket is made.
 pub(super) fn choose_window() {
     if !WINDOW_CHOSEN.get().replace(true) {

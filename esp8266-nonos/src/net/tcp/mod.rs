@@ -29,6 +29,7 @@ mod socket;
 
 pub use connection::Connection;
 pub use error::{Error, LimitError, WriteError};
+pub(crate) use limits::keep_window;
 pub use limits::{max_connections, receive_window, set_max_connections, set_receive_window};
 pub use listener::Listener;
 pub use options::KeepAlive;

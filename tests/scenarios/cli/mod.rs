@@ -2,6 +2,7 @@
 
 mod emulated_board;
 mod flashing;
+mod from_c;
 mod project;
 mod running;
 mod setup;
@@ -44,6 +45,7 @@ pub fn trials() -> Vec<Trial> {
     };
     [
         flashing::CASES,
+        from_c::CASES,
         project::CASES,
         running::CASES,
         setup::CASES,

@@ -38,20 +38,25 @@ pub const CASES: &[Case] = &[
 ];
 
 /// A new project with spaces and accents in its path, inside somebody else's workspace.
-struct Project {
-    dir: PathBuf,
+pub(super) struct Project {
+    pub dir: PathBuf,
     _outer: TempDir,
 }
 
 impl Project {
     fn new(folder: &str) -> Self {
+        let project = Self::absent(folder);
+        run(cargo_nonos().arg("new").arg(&project.dir)).expect(0, &["Created"]);
+        project
+    }
+
+    pub fn absent(folder: &str) -> Self {
         let outer = tempfile::Builder::new()
             .prefix("mes projets d'été ")
             .tempdir()
             .unwrap();
         fs::write(outer.path().join("Cargo.toml"), "[workspace]\n").unwrap();
         let dir = outer.path().join(folder);
-        run(cargo_nonos().arg("new").arg(&dir)).expect(0, &["Created"]);
         Self { dir, _outer: outer }
     }
 
@@ -66,12 +71,12 @@ impl Project {
         command
     }
 
-    fn nonos(&self, arguments: &[&str]) -> Command {
+    pub fn nonos(&self, arguments: &[&str]) -> Command {
         self.inside(cargo_nonos(), arguments)
     }
 
     /// Replaces the line of `file` that starts with `start`.
-    fn edit(&self, file: &str, start: &str, new: &str) {
+    pub fn edit(&self, file: &str, start: &str, new: &str) {
         let text = fs::read_to_string(self.dir.join(file)).unwrap();
         let old = text
             .lines()

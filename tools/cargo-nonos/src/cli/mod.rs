@@ -39,7 +39,11 @@ enum Command {
     /// Make a project
     New {
         /// A new or empty folder
-        dir: PathBuf,
+        #[arg(required_unless_present = "from_c")]
+        dir: Option<PathBuf>,
+        /// Build the C application in this folder, unchanged. With no DIR, the project is made there
+        #[arg(long, value_name = "C_DIR")]
+        from_c: Option<PathBuf>,
         /// Depend on this checkout of esp8266-nonos
         #[arg(long, value_name = "CHECKOUT", conflicts_with = "git")]
         path: Option<PathBuf>,
@@ -170,13 +174,21 @@ fn execute(command: Command) -> Result<ExitCode> {
             let root = sdk::install(from.as_deref())?;
             ui::status("Ready", format_args!("the SDK is in {}", root.display()));
         }
-        Command::New { dir, path, git } => {
+        Command::New {
+            dir,
+            from_c,
+            path,
+            git,
+        } => {
             let origin = match (path, git) {
                 (Some(path), _) => Origin::checkout(&path)?,
                 (_, Some(url)) => Origin::git(&url),
                 _ => Origin::of_this_tool(),
             };
-            new::create(&dir, &origin)?;
+            match from_c {
+                Some(c_dir) => new::create_from_c(&c_dir, dir.as_deref(), &origin)?,
+                None => new::create(&dir.unwrap_or_default(), &origin)?,
+            }
         }
         Command::Build(request) => commands::build_for_esptool(&request)?,
         Command::Check { examples, request } => {

@@ -1,18 +1,85 @@
 //! Makes a project of the user's own.
 
+mod from_c;
 mod origin;
 
 use std::fs;
 use std::io::ErrorKind;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::ui;
+use from_c::Application;
 pub use origin::Origin;
 
 /// Fills `dir`, which must be absent or empty, with a project that depends on `origin`.
 pub fn create(dir: &Path, origin: &Origin) -> Result<()> {
+    let name = package_name_in(&empty_folder(dir)?);
+    let manifest = include_str!("manifest.toml.in")
+        .replace("@NAME@", &name)
+        .replace("@DEPENDENCY@", &origin.dependency());
+    let files = [
+        ("Cargo.toml", &*manifest),
+        ("src/main.rs", include_str!("main.rs.in")),
+        ("tests/firmware.rs", include_str!("tests.rs.in")),
+    ];
+    write(dir, &files, origin)?;
+    ui::status("Created", format_args!("`{name}` in {}", dir.display()));
+    ui::line("In that folder, `cargo nonos run` uses the emulator, and `cargo run` the simulator.");
+    Ok(())
+}
+
+/// Makes a project that builds the C application in `c_dir`: in `dir`, or else beside the C.
+pub fn create_from_c(c_dir: &Path, dir: Option<&Path>, origin: &Origin) -> Result<()> {
+    let app = Application::survey(c_dir)?;
+    let is_elsewhere = |dir: &&Path| !dir.canonicalize().is_ok_and(|dir| dir == app.root);
+    let project = dir
+        .filter(is_elsewhere)
+        .map_or(Ok(app.root.clone()), empty_folder)?;
+    let (name, settings) = (package_name_in(&project), app.settings(&project));
+    let manifest = format!(
+        include_str!("from_c/manifest.toml.in"),
+        name = name,
+        settings = settings,
+        dependency = origin.dependency(),
+        build_dependency = origin.build_dependency(),
+    );
+    let main = match app.has_user_init {
+        true => include_str!("from_c/main.rs.in"),
+        false => include_str!("main.rs.in"),
+    };
+    let files = [
+        ("Cargo.toml", &*manifest),
+        ("build.rs", include_str!("from_c/build.rs.in")),
+        ("src/main.rs", main),
+    ];
+    let shown = dir.unwrap_or(c_dir).display();
+    for (file, _) in files {
+        ensure!(
+            project.join(file).symlink_metadata().is_err(),
+            "{shown} has a {file} already, and was left as it is. \
+             To make the project elsewhere: cargo nonos new NEW_DIR --from-c C_DIR"
+        );
+    }
+    write(&project, &files, origin)?;
+    ui::status(
+        "Created",
+        format_args!("`{name}` in {shown}, with this in its Cargo.toml:"),
+    );
+    ui::line(format_args!("\n{settings}"));
+    if !app.has_user_init {
+        ui::line("note: the C has no `user_init`, so Rust's `main` starts the firmware");
+    }
+    for note in &app.notes {
+        ui::line(format_args!("note: {note}"));
+    }
+    ui::line("In that folder, `cargo nonos run --emu` builds and runs it.");
+    Ok(())
+}
+
+/// Makes `dir` if it is absent, and gives its real path.
+fn empty_folder(dir: &Path) -> Result<PathBuf> {
     let shown = dir.display();
     match fs::read_dir(dir) {
         // A repository that was just cloned or initialised has nothing to lose.
@@ -23,32 +90,29 @@ pub fn create(dir: &Path, origin: &Origin) -> Result<()> {
         Err(error) if error.kind() == ErrorKind::NotFound => {}
         Err(error) => bail!("cannot use {shown}: {error}. Name a new or empty folder"),
     }
-    let write = || -> std::io::Result<String> {
-        fs::create_dir_all(dir.join("src"))?;
-        let name = package_name(
-            &dir.canonicalize()?
-                .file_name()
-                .unwrap_or_default()
-                .to_string_lossy(),
-        );
-        let manifest = include_str!("manifest.toml.in")
-            .replace("@NAME@", &name)
-            .replace("@DEPENDENCY@", &origin.dependency());
-        fs::write(dir.join("Cargo.toml"), manifest)?;
-        fs::write(dir.join("src/main.rs"), include_str!("main.rs.in"))?;
-        fs::create_dir(dir.join("tests"))?;
-        fs::write(dir.join("tests/firmware.rs"), include_str!("tests.rs.in"))?;
-        fs::write(dir.join(".gitignore"), "/target\n")?;
-        Ok(name)
-    };
-    let name = write().with_context(|| format!("cannot write to {shown}"))?;
-    if let Origin::Checkout(root) = origin {
+    let made = fs::create_dir_all(dir).and_then(|()| dir.canonicalize());
+    made.with_context(|| format!("cannot write to {shown}"))
+}
+
+/// Writes `files`, and those that every project has unless it has its own.
+fn write(dir: &Path, files: &[(&str, &str)], origin: &Origin) -> Result<()> {
+    let ignore = (".gitignore", "/target\n");
+    let ignore = (!dir.join(ignore.0).exists()).then_some(&ignore);
+    for (name, text) in files.iter().chain(ignore) {
+        let path = dir.join(name);
+        fs::create_dir_all(path.parent().unwrap_or(dir))
+            .and_then(|()| fs::write(&path, text))
+            .with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    if let (Origin::Checkout(root), false) = (origin, dir.join("Cargo.lock").exists()) {
         // Start from the versions that the checkout is tested with; cargo drops those not needed.
         let _ = fs::copy(root.join("Cargo.lock"), dir.join("Cargo.lock"));
     }
-    ui::status("Created", format_args!("`{name}` in {shown}"));
-    ui::line("In that folder, `cargo nonos run` uses the emulator, and `cargo run` the simulator.");
     Ok(())
+}
+
+fn package_name_in(dir: &Path) -> String {
+    package_name(&dir.file_name().unwrap_or_default().to_string_lossy())
 }
 
 /// A name that cargo accepts, as near to the folder's as can be.
@@ -74,7 +138,7 @@ fn package_name(folder: &str) -> String {
         .join("-");
     let usable = name.starts_with(|c: char| c.is_ascii_alphabetic())
         && !TAKEN.contains(&name.as_str())
-        && name.replace('_', "-") != "esp8266-nonos";
+        && !["esp8266-nonos", "esp8266-nonos-build"].contains(&&*name.replace('_', "-"));
     match (usable, name.is_empty()) {
         (true, _) => name,
         (false, true) => "firmware".into(),

@@ -82,12 +82,19 @@ impl Origin {
 
     /// The value of the dependency in Cargo.toml.
     pub fn dependency(&self) -> String {
-        // A JSON string is also a TOML one.
-        let quoted = |text: &str| serde_json::Value::from(text).to_string();
+        self.dependency_in(CRATE)
+    }
+
+    /// The same for `esp8266-nonos-build`.
+    pub fn build_dependency(&self) -> String {
+        self.dependency_in("tools/build")
+    }
+
+    fn dependency_in(&self, folder: &str) -> String {
         match self {
             Self::Checkout(root) => format!(
                 "{{ path = {} }}",
-                quoted(&root.join(CRATE).to_string_lossy())
+                quoted(&root.join(folder).to_string_lossy())
             ),
             Self::Git {
                 url,
@@ -102,6 +109,11 @@ impl Origin {
             Self::Registry => quoted(env!("CARGO_PKG_VERSION")),
         }
     }
+}
+
+/// A JSON string is also a TOML one.
+pub fn quoted(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
 }
 
 #[cfg(test)]

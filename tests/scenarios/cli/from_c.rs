@@ -23,6 +23,9 @@ const USER_MAIN: &[u8] = b"/* \xC4\xE3\xBA\xC3 */\r\n\
         jsonparse_setup(&state, \"{}\", 2);\r\n\
         os_printf(\"%s: %d\\n\", LABEL, sum(FIRST, 2));\r\n\
     }\r\n";
+const OWN_TABLE: &str = r#"#include "user_interface.h"
+    static const partition_item_t table[] = {{4, 0x200000, 0x1000}, {5, 0x3FC000, 0x1000}, {6, 0x3FD000, 0x3000}};
+    void user_pre_init(void) { system_partition_table_regist(table, 3, SPI_FLASH_SIZE_MAP); }"#;
 const FILES: [(&str, &[u8]); 5] = [
     (
         "Makefile",
@@ -75,9 +78,10 @@ fn is_ported_step_by_step() {
     emulate().expect(0, &["the sum: 42"]);
     assert!(!emulate().stderr.contains("Compiling"));
 
-    // A header changes, a library goes missing, and comes back.
+    // A header changes, a file is added, and a library goes missing.
     write("inc/sum.h", "#define FIRST 50\nint sum(int a, int b);\n");
-    emulate().expect(0, &["the sum: 52"]);
+    write("user/table.c", OWN_TABLE);
+    emulate().expect(0, &["the sum: 52", "rf cal sector: 512"]);
     project.edit("Cargo.toml", "libraries", "libraries = []");
     emulate().expect(1, &["`jsonparse_setup`", r#"add "json" to `libraries`"#]);
     project.edit("Cargo.toml", "libraries", r#"libraries = ["json"]"#);
@@ -90,24 +94,15 @@ fn is_ported_step_by_step() {
     );
     emulate().expect(0, &["the sum: 152"]);
 
-    // Rust takes the start over, and calls C.
+    // A test has a start of its own, whatever the C has.
     project.edit("Cargo.toml", "exclude", "exclude = []");
     let calls_c = "unsafe extern \"C\" { safe fn sum(a: i32, b: i32) -> i32; }";
-    rust(&format!(
-        "{calls_c} #[esp8266_nonos::main]
-         fn main(_: esp8266_nonos::Sdk) {{ esp8266_nonos::exit(sum(3, 4) as u8) }}"
-    ));
-    emulate().expect(1, &["only one can start the firmware"]);
-
-    // A test has a start of its own, whatever the C has.
     fs::create_dir(project.dir.join("tests")).unwrap();
     let test = "#[esp8266_nonos::tests] mod tests { #[test] fn adds() { assert!(super::sum(1, 2) == 3) } }";
     write(
         "tests/c.rs",
         &format!("#![no_std]\n#![no_main]\n{calls_c}\n{test}"),
     );
-    let main = fs::read_to_string(project.dir.join("src/main.rs")).unwrap();
-    rust("esp8266_nonos::c_main!(); #[unsafe(no_mangle)] extern \"C\" fn unused() {}");
     project.edit(
         "Cargo.toml",
         "[workspace]",
@@ -115,7 +110,12 @@ fn is_ported_step_by_step() {
     );
     run(&mut project.nonos(&["test", "--emu"])).expect(0, &["1 passed"]);
 
-    write("src/main.rs", &main);
+    // Rust takes the start over, and calls C.
+    rust(&format!(
+        "{calls_c} #[esp8266_nonos::main]
+         fn main(_: esp8266_nonos::Sdk) {{ esp8266_nonos::exit(sum(3, 4) as u8) }}"
+    ));
+    emulate().expect(1, &["only one can start the firmware"]);
     project.edit("Cargo.toml", "exclude", r#"exclude = ["user/user_main.c"]"#);
     emulate().expect(7, &[]);
     run(&mut project.nonos(&["run", "--sim"])).expect(1, &["has C", "--emu"]);

@@ -3,6 +3,7 @@
 mod emulated_board;
 mod flashing;
 mod from_c;
+mod packages;
 mod project;
 mod running;
 mod setup;
@@ -46,6 +47,7 @@ pub fn trials() -> Vec<Trial> {
     [
         flashing::CASES,
         from_c::CASES,
+        packages::CASES,
         project::CASES,
         running::CASES,
         setup::CASES,

@@ -4,6 +4,7 @@ mod emulated_board;
 mod flashing;
 mod from_c;
 mod packages;
+mod profiling;
 mod project;
 mod running;
 mod setup;
@@ -48,6 +49,7 @@ pub fn trials() -> Vec<Trial> {
         flashing::CASES,
         from_c::CASES,
         packages::CASES,
+        profiling::CASES,
         project::CASES,
         running::CASES,
         setup::CASES,

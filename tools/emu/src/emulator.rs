@@ -13,6 +13,7 @@ use crate::loader::Loader;
 use crate::memory::Memory;
 use crate::peripherals::{Effect, Peripherals};
 use crate::power_cut::FlashOperation;
+use crate::profile::Profile;
 use crate::rom::{self, Rom};
 use crate::time::{self, NEVER, Ticks};
 
@@ -38,6 +39,7 @@ pub struct Emulator {
     pub(crate) rom: Rom,
     pub(crate) loader: Loader,
     pub(crate) checker: Option<Checker>,
+    pub(crate) profile: Option<Box<Profile>>,
     pub(crate) options: Options,
     pub(crate) state: State,
     pub(crate) now: Ticks,
@@ -91,6 +93,7 @@ impl Emulator {
                 .as_ref()
                 .filter(|_| options.checks_memory)
                 .map(Checker::new),
+            profile: None,
             options,
             state: State::Running,
             now: 0,

@@ -33,6 +33,7 @@ mod options;
 mod outbox;
 mod peripherals;
 mod power_cut;
+mod profile;
 mod report;
 mod rom;
 mod symbols;

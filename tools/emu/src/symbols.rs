@@ -11,6 +11,8 @@ use object::{Architecture, Object, ObjectSection, ObjectSymbol, SymbolKind};
 use crate::memory::{FLASH_WINDOW, IRAM};
 use crate::rom;
 
+const UNNAMED: &str = "unnamed code after ";
+
 type DebugInfo = addr2line::Context<EndianArcSlice<LittleEndian>>;
 
 /// Why a file gives no [`Symbols`].
@@ -145,19 +147,35 @@ impl Symbols {
             })
     }
 
-    /// The function at `address`, then each that it was inlined into.
+    /// The function at `address`, then each that it was inlined into, with their places.
     pub(crate) fn frames(&self, address: u32) -> Vec<String> {
-        // Debug information also describes the code that the linker dropped, at address 0.
-        if !IRAM.contains(&address) && !FLASH_WINDOW.contains(&address) {
+        if !is_firmware(address) {
             return Vec::from_iter(rom::describe(address));
         }
         match self.debug_frames(address) {
-            Some(frames) if !frames.is_empty() => frames,
+            Some(frames) if !frames.is_empty() => frames
+                .into_iter()
+                .map(|(name, place)| name + &place)
+                .collect(),
             _ => Vec::from_iter(self.nearest_name(address)),
         }
     }
 
-    fn debug_frames(&self, address: u32) -> Option<Vec<String>> {
+    /// As [`frames`](Self::frames), but the names alone.
+    pub(crate) fn function_names(&self, address: u32) -> Vec<String> {
+        if !is_firmware(address) {
+            return Vec::new();
+        }
+        match self.debug_frames(address) {
+            Some(frames) if !frames.is_empty() => {
+                frames.into_iter().map(|(name, _)| name).collect()
+            }
+            _ => Vec::from_iter(self.nearest_name(address).map(without_offset)),
+        }
+    }
+
+    /// Each name, with ` at file:line` as far as that is known.
+    fn debug_frames(&self, address: u32) -> Option<Vec<(String, String)>> {
         let debug_info = self
             .0
             .debug_info
@@ -168,24 +186,27 @@ impl Symbols {
             .find_frames(address.into())
             .skip_all_loads()
             .ok()?;
+        let symbol = self.nearest_name(address).map(without_offset);
         let mut lines = Vec::new();
         while let Some(frame) = frames.next().ok()? {
             let name = frame
                 .function
                 .and_then(|function| Some(demangle(&function.raw_name().ok()?)));
-            let mut name = name.or_else(|| self.nearest_name(address))?;
-            // A line says more than an offset.
-            name.truncate(name.rfind("+0x").unwrap_or(name.len()));
-            lines.push(
-                match frame
-                    .location
-                    .map(|location| (location.file, location.line))
-                {
-                    Some((Some(file), Some(line))) => format!("{name} at {file}:{line}"),
-                    Some((Some(file), None)) => format!("{name} at {file}"),
-                    _ => name,
-                },
-            );
+            let place = match frame
+                .location
+                .map(|location| (location.file, location.line))
+            {
+                Some((Some(file), Some(line))) => format!(" at {file}:{line}"),
+                Some((Some(file), None)) => format!(" at {file}"),
+                _ => String::new(),
+            };
+            lines.push((name.or_else(|| symbol.clone())?, place));
+        }
+        // The debug information has only the last part of a path, and the symbol has all of it.
+        if let (Some((name, _)), Some(symbol)) = (lines.last_mut(), symbol)
+            && !symbol.starts_with(UNNAMED)
+        {
+            *name = symbol;
         }
         Some(lines)
     }
@@ -205,10 +226,20 @@ impl Symbols {
         match address - start {
             0 => Some(name.clone()),
             offset if offset < *size => Some(format!("{name}+{offset:#x}")),
-            offset if offset - size < FARTHEST => Some(format!("unnamed code after {name}")),
+            offset if offset - size < FARTHEST => Some(format!("{UNNAMED}{name}")),
             _ => None,
         }
     }
+}
+
+/// Debug information also describes the code that the linker dropped, at address 0.
+fn is_firmware(address: u32) -> bool {
+    IRAM.contains(&address) || FLASH_WINDOW.contains(&address)
+}
+
+fn without_offset(mut name: String) -> String {
+    name.truncate(name.rfind("+0x").unwrap_or(name.len()));
+    name
 }
 
 fn demangle(name: &str) -> String {

@@ -13,7 +13,7 @@ use crate::decode::Decoder;
 use crate::gdb::Debugged;
 use crate::layout::FlashSize;
 use crate::project::Scope;
-use crate::run::{RunOptions, Session};
+use crate::run::{ProfileOptions, RunOptions, Session};
 use crate::{ChipTools, Firmware, Request, decode, elf, files, flash, image, size, slots, ui};
 
 pub fn build(tools: &ChipTools, request: &Request) -> Result<Firmware> {
@@ -51,6 +51,7 @@ pub fn run(
     options: &RunOptions,
     required: bool,
     gdb: Option<u16>,
+    profiling: &ProfileOptions,
 ) -> Result<ExitCode> {
     let tools = match ChipTools::find() {
         Ok(tools) => tools,
@@ -66,14 +67,17 @@ pub fn run(
     let settings = Options::default()
         .with_seed(options.seed)
         .with_symbols(Symbols::from_elf(&firmware.elf)?);
-    let emulator = Emulator::new(firmware.flash, settings)?;
+    let mut emulator = Emulator::new(firmware.flash, settings)?;
+    profiling.start(&mut emulator)?;
     if !request.quiet {
         ui::status("Running", "in the emulator, on the SDK's real libraries");
     }
-    match gdb {
-        Some(port) => Session::new(Debugged::new(emulator, port)?, options)?.run(),
-        None => Session::new(emulator, options)?.run(),
+    if let Some(port) = gdb {
+        return Session::new(Debugged::new(emulator, port)?, options)?.run();
     }
+    let mut session = Session::new(emulator, options)?;
+    let (status, profiled) = (session.run(), profiling.finish(session.chip()));
+    status.and_then(|status| profiled.map(|()| status))
 }
 
 pub fn simulate(request: &Request, options: &RunOptions) -> Result<ExitCode> {
@@ -91,6 +95,7 @@ pub fn emulate(
     elf: Option<&Path>,
     persist: bool,
     options: &RunOptions,
+    profiling: &ProfileOptions,
 ) -> Result<ExitCode> {
     let name = path.display();
     ensure!(
@@ -120,14 +125,16 @@ pub fn emulate(
     if let Some(elf) = elf {
         settings = settings.with_symbols(Symbols::from_elf(&elf)?);
     }
-    let emulator = Emulator::new(flash, settings).with_context(|| format!("cannot boot {name}"))?;
+    let mut emulator =
+        Emulator::new(flash, settings).with_context(|| format!("cannot boot {name}"))?;
+    profiling.start(&mut emulator)?;
     let mut session = Session::new(emulator, options)?;
-    let status = session.run();
+    let (status, profiled) = (session.run(), profiling.finish(session.chip()));
     if persist {
         files::replace(path, session.chip().flash())
             .with_context(|| format!("cannot save {name}"))?;
     }
-    status
+    status.and_then(|status| profiled.map(|()| status))
 }
 
 fn elf_files(dir: &Path) -> impl Iterator<Item = PathBuf> + use<> {

@@ -13,7 +13,7 @@ use clap::{Parser, Subcommand};
 use crate::board::{self, BoardOptions};
 use crate::flash::{FlashOptions, Then};
 use crate::new::{self, Origin};
-use crate::run::RunOptions;
+use crate::run::{ProfileOptions, RunOptions};
 use crate::serial::monitor::MonitorOptions;
 use crate::test::{self, TestOptions};
 use crate::{ChipTools, Request, doctor, sdk, ui};
@@ -64,6 +64,7 @@ enum Command {
     /// Build firmware and run it, with UART0 on standard input and output
     #[command(mut_group("FlashOptions", |group| group.requires("port")))]
     #[command(mut_group("MonitorOptions", |group| group.requires("port")))]
+    #[command(mut_arg("profile", |flag| flag.conflicts_with_all(["sim", "gdb", "port"])))]
     Run {
         /// Use the emulator, with the real SDK (the default where the SDK and the tools are installed)
         #[arg(long, conflicts_with = "sim")]
@@ -81,6 +82,8 @@ enum Command {
         request: Request,
         #[command(flatten)]
         options: RunOptions,
+        #[command(flatten)]
+        profiling: ProfileOptions,
         #[command(flatten)]
         flashing: FlashOptions,
         #[command(flatten)]
@@ -125,6 +128,8 @@ enum Command {
         persist: bool,
         #[command(flatten)]
         options: RunOptions,
+        #[command(flatten)]
+        profiling: ProfileOptions,
     },
     /// Show what takes up the chip's memory
     Size {
@@ -220,16 +225,21 @@ fn execute(command: Command) -> Result<ExitCode> {
             gdb,
             request,
             options,
+            profiling,
             ..
-        } => return commands::run(&request, &options, emu || gdb.is_some(), gdb),
+        } => {
+            let needs_emulator = emu || gdb.is_some() || profiling.profile.is_some();
+            return commands::run(&request, &options, needs_emulator, gdb, &profiling);
+        }
         Command::Test { options, request } => return test::run(&request, options),
         Command::Emu {
             image,
             elf,
             persist,
             options,
+            profiling,
         } => {
-            return commands::emulate(&image, elf.as_deref(), persist, &options);
+            return commands::emulate(&image, elf.as_deref(), persist, &options, &profiling);
         }
         Command::Size { elf, top, request } => commands::size(&request, elf.as_deref(), top)?,
         Command::Decode {

@@ -1,6 +1,7 @@
 //! Runs a chip with UART0 on standard input and output.
 
 mod feeder;
+mod profile;
 mod stdin;
 
 use std::fs::File;
@@ -19,6 +20,7 @@ use esp8266_nonos_runner::devices::{Attached, Vcd};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::ui;
+pub use profile::ProfileOptions;
 pub use stdin::Stdin;
 
 /// The most chip time that passes between looks at standard input and at signals.

@@ -75,21 +75,30 @@ impl CallStack {
         self.return_addresses
             .iter()
             .rev()
-            .map(|&entry| call_site(entry))
+            .map(|&entry| Self::call_site(entry))
     }
 
     /// The instruction that the innermost interrupt or exception came at, then its callers.
     pub fn interrupted(&self) -> Option<impl Iterator<Item = u32>> {
         let entries = &self.return_addresses[..=self.last_interruption()?];
-        Some(entries.iter().rev().map(|&entry| call_site(entry)))
+        Some(entries.iter().rev().map(|&entry| Self::call_site(entry)))
     }
-}
 
-fn call_site(entry: u32) -> u32 {
-    const CALL_LENGTH: u32 = 3;
-    if entry & INTERRUPTED != 0 {
-        entry & !INTERRUPTED
-    } else {
-        entry.wrapping_sub(CALL_LENGTH)
+    /// The record itself, outermost first.
+    pub fn entries(&self) -> &[u32] {
+        &self.return_addresses
+    }
+
+    pub fn is_interruption(entry: u32) -> bool {
+        entry & INTERRUPTED != 0
+    }
+
+    pub fn call_site(entry: u32) -> u32 {
+        const CALL_LENGTH: u32 = 3;
+        if entry & INTERRUPTED != 0 {
+            entry & !INTERRUPTED
+        } else {
+            entry.wrapping_sub(CALL_LENGTH)
+        }
     }
 }

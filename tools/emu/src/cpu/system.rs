@@ -21,8 +21,16 @@ const FIRST_BUS_ADDRESS: u32 = 0x2000_0000;
 impl Emulator {
     /// Runs at least one instruction, and stops by `until` or after the first that is not plain.
     pub(crate) fn run_cpu(&mut self, until: Ticks) {
+        match &self.profile {
+            Some(profile) if profile.is_counting(self.now) => self.run_profiled(until),
+            _ => self.run_at_most(u64::MAX, until),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn run_at_most(&mut self, count: u64, until: Ticks) {
         let cycle = self.peripherals.cycles.period();
-        let budget = (until - self.now).div_ceil(cycle);
+        let budget = (until - self.now).div_ceil(cycle).min(count);
         let run_plain = self.fast_path();
         let (code, base) = self.code.region(self.cpu.pc, self.memory.cache_on);
         let done = run_plain(&mut self.cpu, &mut self.memory, code, base, budget);

@@ -7,7 +7,7 @@ use std::process::Command;
 
 use super::emulated_board::Board;
 use super::{Case, Needs, run};
-use crate::harness::{Image, cargo_nonos};
+use crate::harness::{Image, cargo_nonos, ms};
 use crate::updates::{LARGE, SMALL, flash_in_slot_2};
 
 macro_rules! cases {
@@ -160,7 +160,7 @@ fn the_roms_loader_and_both_stubs_write_the_same() {
         .take(0x1_6000)
         .collect();
     let mut expected = vec![0; 1 << 20];
-    let mut board = Board::new(&expected, &[]);
+    let board = Board::new(&expected, &[]);
     fs::write(board.dir.path().join("data"), &data).unwrap();
     // Each starts inside a block and covers the next, where the ROM erases too much unless told less.
     for (way, offset) in [
@@ -173,7 +173,12 @@ fn the_roms_loader_and_both_stubs_write_the_same() {
             .expect(0, &["ESP8266EX", "26MHz", "18:fe:34:12:34:56"]);
         expected[offset..][..data.len()].copy_from_slice(&data);
     }
-    assert!(board.unplug() == expected);
+    // The file follows the flash while the board still runs.
+    let is_saved = |_| {
+        std::thread::sleep(ms(100));
+        fs::read(board.dir.path().join("board.bin")).unwrap() == expected
+    };
+    assert!((0..600).any(is_saved));
 }
 
 fn the_monitor_explains_crashes() {

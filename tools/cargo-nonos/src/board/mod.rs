@@ -24,6 +24,8 @@ use cable::{Cable, Signal};
 const SYNC: &[u8] = b"\xc0\x00\x08\x24\x00\x00\x00\x00\x00\x07\x07\x12\x20";
 /// The chip time that the loader gets between looks at the cable.
 const LOADER_STEP: Duration = Duration::from_micros(100);
+/// So that a board that is killed outright loses little.
+const SAVE_PERIOD: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
 pub struct BoardOptions {
@@ -78,7 +80,7 @@ pub fn serve(board: &BoardOptions, options: &RunOptions) -> Result<ExitCode> {
     board.save(chip.flash())?;
     let cable = Cable::new().context("cannot make a pseudo-terminal")?;
     let path = cable.path.clone();
-    let mut session = Session::new(Board::new(chip, cable), options)?;
+    let mut session = Session::new(Board::new(chip, cable, board), options)?;
     let status = session.run_unattended(|| {
         ui::status("Ready", format_args!("try `cargo nonos run --port {path}`"));
         ui::result(&path)
@@ -87,22 +89,26 @@ pub fn serve(board: &BoardOptions, options: &RunOptions) -> Result<ExitCode> {
     status
 }
 
-struct Board {
+struct Board<'a> {
+    options: &'a BoardOptions,
     chip: Emulator,
     cable: Cable,
     /// The chip's own clock runs free while it is in the loader.
     now: Duration,
     /// The latest input, in which a SYNC may have begun.
     heard: Vec<u8>,
+    next_save: Duration,
 }
 
-impl Board {
-    fn new(chip: Emulator, cable: Cable) -> Self {
+impl<'a> Board<'a> {
+    fn new(chip: Emulator, cable: Cable, options: &'a BoardOptions) -> Self {
         Self {
+            options,
             chip,
             cable,
             now: Duration::ZERO,
             heard: Vec::new(),
+            next_save: SAVE_PERIOD,
         }
     }
 
@@ -165,7 +171,7 @@ impl Board {
     }
 }
 
-impl Chip for Board {
+impl Chip for Board<'_> {
     fn now(&self) -> Duration {
         self.now
     }
@@ -177,6 +183,11 @@ impl Chip for Board {
     fn run(&mut self, deadline: Duration) -> Option<Event> {
         while let Some(signal) = self.cable.receive(Duration::ZERO) {
             self.take(signal);
+        }
+        if self.now >= self.next_save {
+            self.next_save = self.now + SAVE_PERIOD;
+            // A lasting failure is reported by the last save.
+            let _ = self.options.save(self.chip.flash());
         }
         let (duration, before) = (deadline.saturating_sub(self.now), self.chip.now());
         if self.chip.is_in_loader() {

@@ -263,6 +263,7 @@ impl ChipTools {
         flash_code: Range<u32>,
         driver: &Path,
     ) -> Result<Command> {
+        scope.fetch_from_git()?;
         let rows = layout.table().into_iter().map(|row| Partition {
             kind: row.kind,
             offset: row.offset,

@@ -1,8 +1,8 @@
 //! Asks cargo which program the user means.
 
-use std::env;
-use std::path::PathBuf;
-use std::process::Command;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::{env, fs};
 
 use anyhow::{Context, Result, bail, ensure};
 use esp8266_nonos_layout::Layout;
@@ -79,6 +79,7 @@ pub struct Scope {
     others: Vec<Package>,
     pub workspace_manifest: PathBuf,
     pub target_dir: PathBuf,
+    has_git_dependency: bool,
 }
 
 impl Scope {
@@ -106,6 +107,7 @@ impl Scope {
                 .position(|package| package.manifest_path == *nearest.trim_end())
         };
         Ok(Self {
+            has_git_dependency: metadata.contains(r#""source":"git+"#),
             current: current.map(|index| packages.remove(index)),
             others: packages,
             workspace_manifest: workspace_root.join("Cargo.toml"),
@@ -113,6 +115,36 @@ impl Scope {
                 request.target_dir.as_ref().unwrap_or(&target_directory),
             )?,
         })
+    }
+
+    /// Has the user's own cargo fetch what comes from git. The chip's may be Debian 12's cargo-web,
+    /// which does not match its libgit2 and cannot.
+    pub fn fetch_from_git(&self) -> Result<()> {
+        // The metadata shows neither patches nor the dependencies of dependencies.
+        let mentions =
+            |path: &Path, text| fs::read_to_string(path).is_ok_and(|all| all.contains(text));
+        let manifest = &self.workspace_manifest;
+        if !(self.has_git_dependency
+            || mentions(manifest, "git =")
+            || mentions(&manifest.with_extension("lock"), "\"git+"))
+        {
+            return Ok(());
+        }
+        // Unlike `fetch`, this downloads nothing for other platforms.
+        let mut cargo = host_cargo();
+        cargo
+            .args(["tree", "--depth=0", "--manifest-path"])
+            .arg(manifest);
+        ensure!(
+            cargo
+                .stdin(Stdio::null())
+                .stdout(Stdio::null())
+                .status()?
+                .success(),
+            "the dependencies could not be fetched, for the reason above. If that is \
+             `git_proxy_options`, use the cargo of https://rustup.rs, or depend on a clone by its path"
+        );
+        Ok(())
     }
 
     pub fn current_name(&self) -> Option<&str> {

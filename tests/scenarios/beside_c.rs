@@ -16,7 +16,7 @@ const STOPPED: [(&str, &str); 4] = [
 
 pub fn trials() -> Vec<Trial> {
     let suite = Suite::of(Image::package("beside-c")).emulator_only();
-    let suite = scripted!(suite; is_built_as_the_sdk_would, links_libdriver,
+    let suite = scripted!(suite; is_built_as_the_sdk_would, links_libdriver, uses_the_c_library,
         both_take_the_gpio_interrupt)
     .self_checking(&["taking_changes_nothing"])
     .case("c_starts_first", both_keep_their_services)
@@ -66,6 +66,13 @@ fn both_keep_their_services(bench: &mut Bench) {
     let before = ticks(bench);
     bench.wait(secs(5));
     assert_eq!(ticks(bench), before.map(|count| count + 5));
+}
+
+fn uses_the_c_library(bench: &mut Bench) {
+    assert_eq!(
+        bench.expect("sorted"),
+        "1 2 3, 255, 1.414, 12 AB, copy, 1970-01-02, 1"
+    );
 }
 
 fn links_libdriver(bench: &mut Bench) {

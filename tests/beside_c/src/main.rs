@@ -19,6 +19,7 @@ unsafe extern "C" {
     safe fn c_start_services();
     safe fn c_start_task();
     safe fn c_take_gpio_interrupt();
+    safe fn c_use_c_library();
     safe fn c_use_drivers();
     safe fn c_use_microseconds();
 }
@@ -46,6 +47,7 @@ extern "C" fn rust_init() {
             });
         }
         "taking_changes_nothing" => taking_changes_nothing(),
+        "uses_the_c_library" => after(1, || c_use_c_library()),
         "links_libdriver" => c_use_drivers(),
         "rust_takes_the_priority_of_c" => {
             c_start_task();

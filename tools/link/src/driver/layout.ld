@@ -96,6 +96,8 @@ SECTIONS
     *(.irom0.literal .irom0.literal.* .irom.literal .irom.literal.*
       .irom0.text .irom0.text.* .irom.text .irom.text.*
       .literal .literal.* .text .text.*)
+    /* Near the C library, which is linked last. */
+    *(.far.text)
     . = ALIGN(4);
     *(.irom.rodata .irom.rodata.*)
     . = ALIGN(4);

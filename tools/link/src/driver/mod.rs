@@ -5,6 +5,7 @@ mod bitcode;
 mod builtins;
 mod codegen;
 mod diagnose;
+mod far_calls;
 mod inputs;
 mod runtime;
 mod script;
@@ -83,31 +84,39 @@ fn link(args: &Args) -> Result<()> {
     let hooks: Vec<_> = (HOOKS.into_iter())
         .filter(|hook| own_symbols.defined.contains(*hook))
         .collect();
-    let fallbacks: [PathBuf; 3] = [
-        runtime::compile(&shop, &hooks)?,
-        settings.libc.clone(),
-        shop.gcc_runtime()?,
-    ];
+    let (runtime, gcc_runtime) = (runtime::compile(&shop, &hooks)?, shop.gcc_runtime()?);
+    let rom_fallbacks = shop.write("rom.ld", rom.fallback_script())?;
 
-    let mut ld = Command::new(shop.gnu("ld"));
-    ld.args(["--gc-sections", "--nmagic", "--no-demangle", "-T"])
-        .arg(rom_script)
-        .arg("-T")
-        .arg(script)
-        .arg("-Map")
-        .arg(shop.path("firmware.map"))
-        .args(&args.passed_on)
-        .args(with_c.options)
-        .args(hooks.iter().map(|hook| format!("--undefined={hook}")))
-        .arg("-o")
-        .arg(&args.output)
-        .args(objects);
-    // Two rounds, so that a fallback is taken only for what nothing else defines.
-    ld.arg("-(").args(&libraries).arg("-)");
-    ld.arg("-(").args(&libraries).args(fallbacks).arg("-)");
-    ld.arg("-T")
-        .arg(shop.write("rom.ld", rom.fallback_script())?);
-    if let Err(complaint) = shop.attempt(&mut ld)? {
+    let link_with = |objects: &[PathBuf], libc: &PathBuf| {
+        let mut ld = Command::new(shop.gnu("ld"));
+        ld.args(["--gc-sections", "--nmagic", "--no-demangle", "-T"])
+            .arg(&rom_script)
+            .arg("-T")
+            .arg(&script)
+            .arg("-Map")
+            .arg(shop.path("firmware.map"))
+            .args(&args.passed_on)
+            .args(&with_c.options)
+            .args(hooks.iter().map(|hook| format!("--undefined={hook}")))
+            .arg("-o")
+            .arg(&args.output)
+            .args(objects);
+        // Two rounds, so that a fallback is taken only for what nothing else defines.
+        let fallbacks = [&runtime, libc, &gcc_runtime];
+        ld.arg("-(").args(&libraries).arg("-)");
+        ld.arg("-(").args(&libraries).args(fallbacks).arg("-)");
+        shop.attempt(ld.arg("-T").arg(&rom_fallbacks))
+    };
+    let mut outcome = link_with(&objects, &settings.libc)?;
+    if let Err(complaint) = &outcome {
+        let targets = far_calls::out_of_reach(complaint);
+        if !targets.is_empty() {
+            let (stones, libc) = far_calls::bridge(&shop, &targets)?;
+            objects.push(stones);
+            outcome = link_with(&objects, &libc)?;
+        }
+    }
+    if let Err(complaint) = outcome {
         let map = shop.path("firmware.map");
         bail!(diagnose::explain(&complaint, &map, &settings.plan.sdk));
     }

@@ -12,6 +12,7 @@ mod datagrams;
 mod drivers;
 mod examples;
 mod handlers;
+mod iot_demo;
 mod json;
 mod misuse;
 mod plug;
@@ -40,6 +41,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     datagrams::trials,
     drivers::trials,
     examples::trials,
+    iot_demo::trials,
     json::trials,
     misuse::trials,
     handlers::trials,

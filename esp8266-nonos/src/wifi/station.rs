@@ -154,6 +154,9 @@ impl Station<'_> {
 
     /// Whether to try again after losing or failing to join the network. It starts as `true`.
     ///
+    /// With `false`, [`status`](Self::status) stays at `Connecting` when the network is not found:
+    /// only the event tells.
+    ///
     /// # Errors
     /// If the SDK refuses.
     #[doc(alias = "wifi_station_set_reconnect_policy")]

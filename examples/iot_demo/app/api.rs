@@ -44,7 +44,7 @@ impl App {
             )),
             Read::Status => Reply::json(format_args!(
                 r#"{{"Status":{{"status":{}}}}}"#,
-                self.network.status_number()
+                self.network.status() as u8
             )),
             Read::Scan => self.scan.summary(),
             Read::ScanPage(number) => self.scan.page(number),

@@ -1,11 +1,13 @@
 //! Keeps the station on its network, and offers the access point while it is needed.
 
+use alloc::rc::Rc;
+use core::cell::Cell;
 use core::fmt;
 use core::net::Ipv4Addr;
 
 use esp8266_nonos::println;
 use esp8266_nonos::time::{Duration, Instant};
-use esp8266_nonos::wifi::{Event, Interface, Mode, StationStatus, Wifi};
+use esp8266_nonos::wifi::{DisconnectReason, Event, Interface, Mode, StationStatus, Wifi};
 
 use super::json::Quoted;
 use super::reply::{Answer, Reply};
@@ -20,40 +22,88 @@ const FIRST_JOIN: Duration = Duration::from_secs(10);
 /// How long one that is set up stays offline before it offers its access point.
 const OUTAGE: Duration = Duration::from_secs(60);
 
+/// The numbers are the SDK's, and the API's.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Status {
+    Joining = 1,
+    WrongPassword = 2,
+    NotFound = 3,
+    Failed = 4,
+    Online = 5,
+}
+
 pub struct Network {
     pub wifi: Wifi,
-    last_join: Instant,
+    attempt: Rc<Attempt>,
     last_online: Instant,
+}
+
+/// The latest join. An SDK that is not to try again by itself leaves its status at "connecting".
+struct Attempt {
+    start: Cell<Instant>,
+    failure: Cell<Option<DisconnectReason>>,
+}
+
+impl Attempt {
+    fn on_event(&self, event: Event) {
+        match event {
+            Event::Connected { .. } => self.failure.set(None),
+            Event::GotIp(config) => println!("online at {}", config.address),
+            // A join starts by leaving the last network.
+            Event::Disconnected {
+                reason: DisconnectReason::Left,
+                ..
+            } if self.start.get().elapsed() < Duration::from_secs(1) => {}
+            Event::Disconnected { reason, .. } => {
+                self.failure.set(Some(reason));
+                println!("offline: {reason}");
+            }
+            _ => {}
+        }
+    }
 }
 
 impl Network {
     pub fn start(wifi: Wifi, settings: &Settings) -> Self {
-        wifi.on_event(|_, event| match event {
-            Event::GotIp(config) => println!("online at {}", config.address),
-            Event::Disconnected { reason, .. } => println!("offline: {reason}"),
-            _ => {}
+        let attempt = Rc::new(Attempt {
+            start: Cell::new(Instant::now()),
+            failure: Cell::new(None),
         });
+        let watched = attempt.clone();
+        wifi.on_event(move |_, event| watched.on_event(event));
         wifi.set_mode(Mode::Station).expect("the radio is free");
         let policy = wifi.station().set_reconnect(false);
         policy.expect("the station is on");
-        let mut network = Self {
+        let network = Self {
             wifi,
-            last_join: Instant::now(),
+            attempt,
             last_online: Instant::now(),
         };
         network.join(settings);
         network
     }
 
-    pub fn join(&mut self, settings: &Settings) {
-        self.last_join = Instant::now();
+    pub fn join(&self, settings: &Settings) {
+        self.attempt.start.set(Instant::now());
+        self.attempt.failure.set(None);
         if let Err(error) = self.wifi.station().join(&settings.station()) {
             println!("cannot join: {error}");
         }
     }
 
+    pub fn status(&self) -> Status {
+        use DisconnectReason::*;
+        match self.attempt.failure.get() {
+            None if self.wifi.station().status() == StationStatus::GotIp => Status::Online,
+            None => Status::Joining,
+            Some(HandshakeRejected | HandshakeTimeout | MicFailure) => Status::WrongPassword,
+            Some(NetworkNotFound) => Status::NotFound,
+            Some(_) => Status::Failed,
+        }
+    }
+
     pub fn is_online(&self) -> bool {
-        self.wifi.station().status() == StationStatus::GotIp
+        self.status() == Status::Online
     }
 
     pub fn tend(&mut self, settings: &Settings, is_scanning: bool) {
@@ -63,7 +113,7 @@ impl Network {
         if is_scanning {
             return;
         }
-        let is_joining = self.wifi.station().status() == StationStatus::Connecting;
+        let is_joining = self.status() == Status::Joining;
         let access_point = self.wifi.access_point();
         let has_clients = access_point.client_count() != 0;
         let (is_on, outage) = (self.wifi.mode() == Mode::Both, self.last_online.elapsed());
@@ -86,20 +136,8 @@ impl Network {
         } else {
             RETRY
         };
-        if !self.is_online() && self.last_join.elapsed() > retry {
+        if !self.is_online() && self.attempt.start.get().elapsed() > retry {
             self.join(settings);
-        }
-    }
-
-    /// The SDK's number.
-    pub fn status_number(&self) -> u8 {
-        match self.wifi.station().status() {
-            StationStatus::Idle => 0,
-            StationStatus::Connecting => 1,
-            StationStatus::WrongPassword => 2,
-            StationStatus::NetworkNotFound => 3,
-            StationStatus::GotIp => 5,
-            _ => 4,
         }
     }
 

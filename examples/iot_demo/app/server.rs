@@ -13,7 +13,7 @@ use super::route::{Change, Read, Route};
 use super::{App, Shared, scan, upgrade};
 
 /// A browser opens six.
-const MOST_CLIENTS: usize = 8;
+const MOST_CLIENTS: usize = 12;
 const LONGEST_BODY: usize = 2048;
 const LONGEST_SILENCE: Duration = Duration::from_secs(10);
 /// For a request, for a scan, and for a reply.
@@ -186,6 +186,11 @@ impl Client {
             }
         } else if is_late || silence > LONGEST_SILENCE || is_crowded && silence > SILENCE_IN_A_CROWD
         {
+            // After a close, a client that has gone would keep its place in the SDK for a while.
+            if exchange.is_unused() {
+                self.connection.abort();
+                return false;
+            }
             exchange.give_up(Refusal(408, "the request took too long"));
         }
         self.send();
@@ -240,11 +245,15 @@ impl Exchange {
         });
     }
 
+    /// Browsers open connections in advance, and would take a reply on one for their next request's.
+    fn is_unused(&self) -> bool {
+        matches!(&self.stage, Stage::Head(bytes) if bytes.is_empty())
+    }
+
     /// Ends a request that is not whole.
     fn give_up(&mut self, refusal: Refusal) {
-        match &self.stage {
-            // Browsers open connections in advance, and would take a reply for their next request's.
-            Stage::Head(bytes) if bytes.is_empty() => self.answer(Ok(Reply::silence())),
+        match self.stage {
+            _ if self.is_unused() => self.answer(Ok(Reply::silence())),
             Stage::Head(_) | Stage::Body(..) => self.answer(Err(refusal.into())),
             Stage::AwaitingScan | Stage::Replying(_) => {}
         }

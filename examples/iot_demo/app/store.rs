@@ -11,7 +11,7 @@ use super::settings::Settings;
 
 /// The first byte of every record. Raise it with any change to one, and go on reading the old form.
 const VERSION: u8 = 1;
-/// The most bytes after that.
+/// The most bytes after that. It never grows, since earlier firmware erases a longer record.
 pub const LONGEST: usize = 264;
 /// With room for the key and the version.
 const BUFFER: usize = LONGEST + 8;
@@ -87,8 +87,6 @@ impl<E> From<sequential_storage::Error<E>> for Error {
     fn from(error: sequential_storage::Error<E>) -> Self {
         match error {
             sequential_storage::Error::Storage { .. } => Self::Flash,
-            // A later version's record may be longer.
-            sequential_storage::Error::BufferTooSmall(_) => Self::Unreadable,
             _ => Self::Foreign,
         }
     }

@@ -149,6 +149,13 @@ impl VirtualStation {
     }
 
     pub(crate) fn receive(&mut self, now: Duration, frame: &Frame) {
+        // Once it has a network, it hears only that channel.
+        if self
+            .network()
+            .is_some_and(|bss| bss.channel != frame.channel)
+        {
+            return;
+        }
         self.radio.receive(now, frame);
         self.handle_events(now);
         if self.radio.network().is_none()

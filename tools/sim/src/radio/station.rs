@@ -109,7 +109,7 @@ impl Radio {
         self.set_address(0, None);
         self.station.dhcp = None;
         self.station.status = match reason {
-            reason::NO_AP_FOUND => STATION_NO_AP_FOUND,
+            reason::NO_AP_FOUND if self.station.reconnects => STATION_NO_AP_FOUND,
             reason::FOUR_WAY_TIMEOUT | reason::HANDSHAKE_TIMEOUT => STATION_WRONG_PASSWORD,
             _ => STATION_CONNECTING,
         };

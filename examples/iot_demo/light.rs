@@ -77,7 +77,7 @@ struct Light {
 
 #[esp8266_nonos::main]
 fn main(sdk: Sdk) {
-    let mut store = Store::open(&sdk.flash);
+    let store = Store::open(&sdk.flash);
     let saved = store.load(Record::Light, Setting::decode);
     let setting = saved.ok().flatten().unwrap_or(Setting::DEFAULT);
     let pins = [

@@ -22,7 +22,7 @@ struct Plug {
 
 #[esp8266_nonos::main]
 fn main(sdk: Sdk) {
-    let mut store = Store::open(&sdk.flash);
+    let store = Store::open(&sdk.flash);
     let is_off = store.load(Record::Plug, |bytes| Some(bytes == [0])) == Ok(Some(true));
     let plug = Plug {
         relay: Output::new(sdk.pins.gpio15, Level::from(!is_off)),

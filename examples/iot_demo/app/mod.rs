@@ -84,7 +84,7 @@ struct Shared {
     server: RefCell<Server>,
 }
 
-pub fn start(device: impl Device + 'static, mut store: Store, wifi: Wifi, button: MainPin) {
+pub fn start(device: impl Device + 'static, store: Store, wifi: Wifi, button: MainPin) {
     let saved = store.load(Record::Settings, Settings::decode);
     if let Err(error) = saved {
         println!("{error}");
@@ -142,7 +142,7 @@ impl App {
     }
 
     fn restore_defaults(&mut self) -> Result<(), store::Error> {
-        self.store.format()?;
+        self.store.erase()?;
         self.adopt(Settings::default());
         println!("defaults restored");
         Ok(())

@@ -41,6 +41,8 @@ pub struct Network {
 /// The latest join. An SDK that is not to try again by itself leaves its status at "connecting".
 struct Attempt {
     start: Cell<Instant>,
+    is_running: Cell<bool>,
+    /// Kept through retries, so that the owner can see it.
     failure: Cell<Option<DisconnectReason>>,
 }
 
@@ -48,13 +50,18 @@ impl Attempt {
     fn on_event(&self, event: Event) {
         match event {
             Event::Connected { .. } => self.failure.set(None),
-            Event::GotIp(config) => println!("online at {}", config.address),
+            Event::GotIp(config) => {
+                self.failure.set(None);
+                self.is_running.set(false);
+                println!("online at {}", config.address);
+            }
             // A join starts by leaving the last network.
             Event::Disconnected {
                 reason: DisconnectReason::Left,
                 ..
             } if self.start.get().elapsed() < Duration::from_secs(1) => {}
             Event::Disconnected { reason, .. } => {
+                self.is_running.set(false);
                 self.failure.set(Some(reason));
                 println!("offline: {reason}");
             }
@@ -67,6 +74,7 @@ impl Network {
     pub fn start(wifi: Wifi, settings: &Settings) -> Self {
         let attempt = Rc::new(Attempt {
             start: Cell::new(Instant::now()),
+            is_running: Cell::new(false),
             failure: Cell::new(None),
         });
         let watched = attempt.clone();
@@ -84,20 +92,24 @@ impl Network {
     }
 
     pub fn join(&self, settings: &Settings) {
-        self.attempt.start.set(Instant::now());
         self.attempt.failure.set(None);
+        self.retry(settings);
+    }
+
+    fn retry(&self, settings: &Settings) {
+        self.attempt.start.set(Instant::now());
+        self.attempt.is_running.set(true);
         if let Err(error) = self.wifi.station().join(&settings.station()) {
             println!("cannot join: {error}");
         }
     }
 
     pub fn status(&self) -> Status {
-        use DisconnectReason::*;
         match self.attempt.failure.get() {
             None if self.wifi.station().status() == StationStatus::GotIp => Status::Online,
             None => Status::Joining,
-            Some(HandshakeRejected | HandshakeTimeout | MicFailure) => Status::WrongPassword,
-            Some(NetworkNotFound) => Status::NotFound,
+            Some(reason) if reason.suggests_wrong_password() => Status::WrongPassword,
+            Some(DisconnectReason::NetworkNotFound) => Status::NotFound,
             Some(_) => Status::Failed,
         }
     }
@@ -113,7 +125,7 @@ impl Network {
         if is_scanning {
             return;
         }
-        let is_joining = self.status() == Status::Joining;
+        let is_joining = self.attempt.is_running.get();
         let access_point = self.wifi.access_point();
         let has_clients = access_point.client_count() != 0;
         let (is_on, outage) = (self.wifi.mode() == Mode::Both, self.last_online.elapsed());
@@ -137,7 +149,7 @@ impl Network {
             RETRY
         };
         if !self.is_online() && self.attempt.start.get().elapsed() > retry {
-            self.join(settings);
+            self.retry(settings);
         }
     }
 

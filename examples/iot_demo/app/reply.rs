@@ -4,6 +4,7 @@ use alloc::vec::Vec;
 use core::fmt::{self, Display, Write};
 
 use esp8266_nonos::net::tcp::Connection;
+use esp8266_nonos::system;
 use esp8266_nonos::time::Duration;
 use esp8266_nonos::wifi::ConfigError;
 
@@ -18,6 +19,10 @@ const PAGE_HEADERS: &str = "Content-Type: text/html; charset=utf-8\r\n\
 const JSON_HEADERS: &str = "Content-Type: application/json\r\n";
 /// For when there is no memory for a reply.
 const LAST_RESORT: &[u8] = b"HTTP/1.0 503 Service Unavailable\r\nContent-Length: 0\r\n\r\n";
+
+/// A longer reply waits until the heap has room for new clients too.
+const SHORT: usize = 512;
+const HEAP_FOR_OTHERS: usize = 12 * 1024;
 
 /// Both are sent. The second lets `?` end a handler.
 pub type Answer = Result<Reply, Reply>;
@@ -126,6 +131,11 @@ impl Reply {
             };
             if rest.is_empty() {
                 return true;
+            }
+            if self.start.len() + self.constant.len() > SHORT
+                && system::free_heap() < HEAP_FOR_OTHERS
+            {
+                return false;
             }
             let Ok(count) = connection.write(rest) else {
                 return false;

@@ -5,10 +5,12 @@ use core::fmt::Write;
 use esp8266_nonos::system;
 use esp8266_nonos::wifi::{AccessPointConfig, Security, StationConfig};
 
+use super::common;
 use super::json::{self, Value};
 use super::reply::Reply;
 use super::request::Refusal;
-use super::{common, store};
+
+const LONGEST_RECORD: usize = 264;
 
 /// In the order of the SDK's numbers, which the record holds.
 const SECURITIES: [(Security, &str); 5] = [
@@ -85,7 +87,7 @@ impl Settings {
         Ok(())
     }
 
-    pub fn encode(&self) -> heapless::Vec<u8, { store::LONGEST }> {
+    pub fn encode(&self) -> heapless::Vec<u8, LONGEST_RECORD> {
         let (station, access_point) = (&self.chosen_station, &self.chosen_access_point);
         let numbers = access_point.map_or([0, 0], |config| {
             let mut known = SECURITIES.iter();

@@ -6,6 +6,7 @@ use std::time::Duration;
 use esp8266_nonos_emu::{Emulator, Options};
 use esp8266_nonos_lan::Config;
 use serde_json::json;
+use sha2::{Digest, Sha256};
 
 use super::client::*;
 use super::devices::LIGHT;
@@ -14,18 +15,26 @@ use crate::harness::{Backend, Bench, ms, stream};
 
 const PARTITION: Range<usize> = 0x3F_4000..0x3F_8000;
 const SECTOR: usize = 4096;
-/// At a sector's start, that it is in use; at its end, that it is full.
-const MARK: &[u8] = &[0];
+const DEVICE_JOURNAL: usize = 2 * SECTOR;
 
-// Records of version 1. Boards hold such bytes, so these never change.
-const SETTINGS: &[u8] = b"\x90\xFE\xB6\x2F\x39\x00\x05\xF0S\x01\x00\x03\x0B\x0Bopen-sesame\
-    \x09nonos-lan\x0Cnonos-secret\x05porch\x0Ahunter2222";
-const PLUG_OFF: &[u8] = b"\x21\x04\xB0\xDF\x03\x00\xB6\xE0P\x01\x00";
-const DIM_LIGHT: &[u8] = b"\x87\x2E\x22\x67\x1A\x00\x46\xE7L\x01\
-    \xF4\x01\x00\x00\x01\x00\x00\x00\x02\x00\x00\x00\x03\x00\x00\x00\x04\x00\x00\x00\x05\x00\x00\x00";
+// Contents of version 1. Boards hold such bytes, so these and `slot` never change.
+const SETTINGS: &[u8] =
+    b"\0\x03\x0B\x0Bopen-sesame\x09nonos-lan\x0Cnonos-secret\x05porch\x0Ahunter2222";
+const DIM_LIGHT: &[u8] = b"\xF4\x01\0\0\x01\0\0\0\x02\0\0\0\x03\0\0\0\x04\0\0\0\x05\0\0\0";
 
-const SETTINGS_OF_VERSION_2: &[u8] =
-    b"\x49\xF9\x24\x18\x0A\x00\xBD\xEDS\x02\x00\x00\x00\x00\x00\x00\x00\x00";
+fn slot(serial: u32, kind: u8, version: u8, contents: &[u8]) -> Vec<u8> {
+    let length = (contents.len() as u16).to_le_bytes();
+    let rest = [
+        &serial.to_le_bytes()[..],
+        &[kind, version],
+        &length,
+        contents,
+    ]
+    .concat();
+    let mut slot = [&Sha256::digest(&rest)[..8], &rest].concat();
+    slot.resize(if kind == b'S' { 512 } else { 64 }, 0xFF);
+    slot
+}
 
 fn boot(flash: Vec<u8>) -> Bench {
     let emulator = Box::new(Emulator::new(flash, Options::default()).unwrap());
@@ -34,10 +43,11 @@ fn boot(flash: Vec<u8>) -> Bench {
     bench
 }
 
-/// The firmware of `blank`, on another chip whose partition starts with `parts`.
-fn boot_with(blank: &mut Bench, parts: &[&[u8]]) -> Bench {
-    let (mut flash, start) = (blank.emulator().unwrap().flash().to_vec(), parts.concat());
-    flash[PARTITION][..start.len()].copy_from_slice(&start);
+/// The firmware of `blank`, on another chip whose two journals start with these bytes.
+fn boot_with(blank: &mut Bench, settings: &[u8], device: &[u8]) -> Bench {
+    let mut flash = blank.emulator().unwrap().flash().to_vec();
+    flash[PARTITION][..settings.len()].copy_from_slice(settings);
+    flash[PARTITION][DEVICE_JOURNAL..][..device.len()].copy_from_slice(device);
     boot(flash)
 }
 
@@ -46,7 +56,7 @@ fn partition(bench: &mut Bench) -> Vec<u8> {
 }
 
 pub fn version_1(blank: &mut Bench) {
-    let bench = &mut boot_with(blank, &[MARK, SETTINGS, PLUG_OFF]);
+    let bench = &mut boot_with(blank, &slot(0, b'S', 1, SETTINGS), &slot(7, b'P', 1, &[0]));
     assert_eq!(bench.all("plug"), ["off"]);
     let own = json!({"authmode": "WPA2PSK", "channel": 11, "ssid": "porch"});
     assert_eq!(
@@ -61,7 +71,7 @@ pub fn version_1(blank: &mut Bench) {
 }
 
 pub fn light_of_version_1(blank: &mut Bench) {
-    let bench = &mut boot_with(blank, &[MARK, SETTINGS, DIM_LIGHT]);
+    let bench = &mut boot_with(blank, &[], &slot(0, b'L', 1, DIM_LIGHT));
     let colours = json!({"red": 1, "green": 2, "blue": 3, "cwhite": 4, "wwhite": 5});
     // The saved period, 500, is too short.
     assert_eq!(
@@ -71,11 +81,12 @@ pub fn light_of_version_1(blank: &mut Bench) {
 }
 
 pub fn later_version(blank: &mut Bench) {
-    let bench = &mut boot_with(blank, &[MARK, SETTINGS_OF_VERSION_2]);
+    let later = slot(0, b'S', 2, SETTINGS);
+    let bench = &mut boot_with(blank, &later, &[]);
     GUEST
         .post(bench, TOKEN, r#"{"token":"intruder"}"#)
         .refused(500, "later firmware");
-    assert!(partition(bench).starts_with(&[MARK, SETTINGS_OF_VERSION_2, &[0xFF]].concat()));
+    assert!(partition(bench).starts_with(&[later, vec![0xFF; 512]].concat()));
     press(bench, BUTTON, 5100);
     await_restart(bench);
     bench.expect("online");
@@ -83,48 +94,55 @@ pub fn later_version(blank: &mut Bench) {
 }
 
 pub fn foreign_data(blank: &mut Bench) {
-    let noise = stream(1, 0, PARTITION.len());
-    for parts in [&[&noise[..]][..], &[&[0; 4 * SECTOR]], &[&[0; 5000]]] {
-        let bench = &mut boot_with(blank, parts);
+    let (noise, light) = (stream(1, 0, 2 * SECTOR), slot(0, b'L', 1, DIM_LIGHT));
+    for (settings, device) in [(&noise, &noise), (&vec![0; 5000], &light)] {
+        let bench = &mut boot_with(blank, settings, device);
         GUEST.post(bench, SWITCH, r#"{"status":0}"#).ok();
+        GUEST.post(bench, TOKEN, r#"{"token":"open-sesame"}"#).ok();
         power_cycle(bench);
         assert_eq!(bench.all("plug"), ["on", "off", "off"]);
+        assert_eq!(GUEST.get(bench, TOKEN).ok()["required"], true);
     }
 }
 
-/// The partition is full, so this change also moves the settings and erases their sector.
+/// Both sectors are full, so the change first erases one, whose records have no token.
 pub fn power_cuts(blank: &mut Bench) {
-    let sector = |first: &[u8], end: u8| {
-        let count = (SECTOR - 2 - first.len()) / PLUG_OFF.len();
-        let mut bytes = [MARK, first, &PLUG_OFF.repeat(count)].concat();
-        bytes.resize(SECTOR - 1, 0xFF);
-        [bytes, vec![end]].concat()
-    };
-    let full = [sector(SETTINGS, 0), sector(&[], 0), sector(&[], 0xFF)].concat();
-    let bench = &mut boot_with(blank, &[&full]);
-    OWNER.open(bench, &[&OWNER.request("POST", SWITCH, br#"{"status":1}"#)]);
-    let (mut states, mut last_cut) = (Vec::new(), Duration::ZERO);
-    while !relay_is_on(bench) {
-        assert!(bench.now() < ms(30_000), "the plug stays off");
+    let contents = |serial| if serial == 15 { SETTINGS } else { &[0; 8] };
+    let full = (0..16).flat_map(|serial| slot(serial, b'S', 1, contents(serial)));
+    let bench = &mut boot_with(blank, &full.collect::<Vec<_>>(), &[]);
+    let change = OWNER.request("POST", TOKEN, br#"{"token":"the-new-one"}"#);
+    let id = OWNER.open(bench, &[&change]);
+    let mut cuts = Vec::new();
+    while bench.tcp(id).received().is_empty() {
+        assert!(bench.now() < ms(30_000), "there is no reply");
         bench.wait(Duration::from_micros(100));
-        if bench.emulator().unwrap().is_flash_busy() && bench.now() > last_cut + ms(1) / 4 {
-            let cut = bench.emulator().unwrap().flash_after_power_cut();
-            // An erase is long, and is cut only a few times.
-            last_cut = bench.now()
-                + ms(if bench.now() < last_cut + ms(1) / 2 {
-                    5
-                } else {
-                    0
-                });
-            let after = &mut boot(cut);
-            GUEST
-                .post(after, SWITCH, r#"{"status":1}"#)
-                .refused(401, "token");
-            states.push(after.all("plug")[0].to_owned());
-            OWNER.post(after, SWITCH, r#"{"status":1}"#).ok();
+        let chip = bench.emulator().unwrap();
+        if chip.is_flash_busy() {
+            cuts.push(chip.flash_after_power_cut()[PARTITION].to_vec());
         }
     }
-    eprintln!("{states:?}");
-    assert!(states.len() >= 8 && states.is_sorted(), "{states:?}");
-    assert_eq!(partition(bench)[..SECTOR], [0xFF; SECTOR]);
+    // A few of those in the erase, all in the write, and one afterwards.
+    let in_write = cuts.split_off(cuts.len() - 5);
+    let cuts = cuts.into_iter().step_by(40).chain(in_write);
+    let mut is_new = Vec::new();
+    for cut in cuts.chain([partition(bench)]) {
+        let after = &mut boot_with(blank, &cut, &[]);
+        GUEST
+            .post(after, SWITCH, r#"{"status":1}"#)
+            .refused(401, "token");
+        is_new.push(
+            OWNER
+                .post(after, TOKEN, r#"{"token":"yet-another"}"#)
+                .status
+                == 401,
+        );
+        if is_new.last() == Some(&false) {
+            power_cycle(after);
+            OWNER
+                .post(after, SWITCH, r#"{"status":1}"#)
+                .refused(401, "wrong");
+        }
+    }
+    assert!(is_new.len() > 10 && is_new.is_sorted(), "{is_new:?}");
+    assert_eq!((is_new[0], is_new.last()), (false, Some(&true)));
 }

@@ -60,6 +60,9 @@ pub fn scan(bench: &mut Bench) {
         assert_eq!(summary, json!({"Response": {"TotalPage": 2}}));
     }
 
+    // A request that came while the radio was on other channels has started a second scan.
+    bench.wait(secs(5));
+
     let first = page(bench, 1).ok()["Response"].take();
     let entries = first["ScanResult"].as_array().unwrap();
     let names: Vec<_> = entries

@@ -17,8 +17,10 @@ use crate::{sys, system};
 const LINGER_SECONDS: u32 = 30;
 /// Received bytes may dip into the heap's reserve, down to what lwIP needs to answer a packet.
 const RECEIVE_RESERVE: usize = 1024;
-/// What lwIP and espconn allocate for a send, besides the bytes.
-const SEND_OVERHEAD: usize = 200;
+/// What lwIP and espconn allocate for a send. However few the bytes, lwIP takes a whole segment.
+const SEND_COST: usize = SEGMENT + 200;
+/// Below this much free heap, the free blocks may all be too small for a send.
+const SCARCE: usize = 16 * 1024;
 
 pub type OnEvent = dyn FnMut(&Connection, Event);
 type ApplyOptions = fn(Options, &Live);
@@ -282,9 +284,7 @@ impl Machine {
         };
         let reserve = limits::reserve_for_sending(under_way);
         // Leaves room for lwIP's copy, without which the queue could never drain.
-        self.outbox
-            .borrow_mut()
-            .extend(bytes, reserve + SEGMENT + SEND_OVERHEAD)
+        self.outbox.borrow_mut().extend(bytes, reserve + SEND_COST)
     }
 
     pub fn is_sending(&self) -> bool {
@@ -396,10 +396,7 @@ impl Machine {
                 return;
             };
             let reserve = limits::reserve_for_sending(self.bytes_in_flight.get() + length);
-            if length > room.bytes
-                || room.segments == 0
-                || system::free_heap() < reserve + length + SEND_OVERHEAD
-            {
+            if length > room.bytes || room.segments == 0 || !heap_can_send(reserve) {
                 return;
             }
             let Some(chunk) = self.outbox.borrow_mut().pop_front() else {
@@ -423,4 +420,9 @@ impl Machine {
             }
         }
     }
+}
+
+/// A send that finds no memory ends its connection, so on a tight heap the allocation is tried first.
+fn heap_can_send(reserve: usize) -> bool {
+    system::free_heap() >= reserve + SCARCE || Chunk::new(SEND_COST, reserve).is_some()
 }

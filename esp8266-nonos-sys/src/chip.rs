@@ -61,14 +61,23 @@ pub fn nonos_handler_context() {
 }
 
 /// Allocates as `os_malloc` does, but gives null rather than leave under `reserve` bytes free.
+///
+/// Free bytes in small holes are no use to the SDK, so up to 4,096 of them are the heap's last.
 #[inline(never)]
 pub fn nonos_malloc_above(size: usize, reserve: usize) -> *mut core::ffi::c_void {
+    const HEAP_END: usize = 0x3FFF_C000;
     // SAFETY: the SDK adds its header to the size unchecked, but this one is below the heap's.
     unsafe {
         if size > (system_get_free_heap_size() as usize).saturating_sub(reserve) {
             return core::ptr::null_mut();
         }
-        crate::os_malloc(size)
+        // The allocator takes the first block that fits, so there is none lower than this.
+        let block = crate::os_malloc(size);
+        if block.addr() + size > HEAP_END - reserve.min(4096) {
+            crate::os_free(block);
+            return core::ptr::null_mut();
+        }
+        block
     }
 }
 

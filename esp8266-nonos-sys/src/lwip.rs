@@ -158,9 +158,11 @@ pub unsafe fn nonos_tcp_guard_accept() {
 unsafe extern "C" fn accept(listener: *mut c_void, control_block: *mut c_void, error: u32) -> i32 {
     /// espconn's three blocks for a connection, with their headers, and some to spare.
     const NEEDED: usize = 320;
+    /// For a burst of frames, and lwIP's answers to them.
+    const RESERVE: usize = 2048;
     // SAFETY: the block is freed at once; `nonos_tcp_guard_accept` stored the function.
     unsafe {
-        let trial = crate::os_malloc(NEEDED);
+        let trial = crate::nonos_malloc_above(NEEDED, RESERVE);
         if trial.is_null() {
             return super::ESPCONN_MEM.into();
         }

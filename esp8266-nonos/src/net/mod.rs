@@ -68,7 +68,15 @@ impl core::error::Error for BindError {}
 
 /// Whether the SDK can be asked to allocate about `bytes` without touching its reserve.
 fn heap_has(bytes: usize) -> bool {
-    free_heap() >= HEAP_RESERVE + bytes
+    heap_has_above(bytes, HEAP_RESERVE)
+}
+
+/// The free bytes may all be in small holes, so unless they are plenty, the allocation is tried.
+#[inline]
+fn heap_has_above(bytes: usize, reserve: usize) -> bool {
+    /// More than fits in holes that are all too small for a packet's header.
+    const PLENTY: usize = 28 * 1024;
+    free_heap() >= reserve + bytes + PLENTY || chunks::Chunk::new(bytes, reserve).is_some()
 }
 
 /// A random port from 1024 up that `in_use` does not claim.

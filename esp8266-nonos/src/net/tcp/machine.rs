@@ -10,17 +10,16 @@ use super::options::Options;
 use super::socket::{Live, SEND_BUFFER, Socket};
 use super::{Connection, Error, Event, WriteError, limits, service};
 use crate::net::chunks::{Chunk, Queue, SEGMENT};
+use crate::net::heap_has_above;
 use crate::runtime::handler::Handler;
-use crate::{sys, system};
+use crate::sys;
 
 /// How long a closing connection may go without progress.
 const LINGER_SECONDS: u32 = 30;
-/// Received bytes may dip into the heap's reserve, down to what lwIP needs to answer a packet.
-const RECEIVE_RESERVE: usize = 1024;
+/// Received bytes may dip into the heap's reserve, down to what lwIP needs to answer a burst.
+const RECEIVE_RESERVE: usize = 2048;
 /// What lwIP and espconn allocate for a send. However few the bytes, lwIP takes a whole segment.
 const SEND_COST: usize = SEGMENT + 200;
-/// Below this much free heap, the free blocks may all be too small for a send.
-const SCARCE: usize = 16 * 1024;
 
 pub type OnEvent = dyn FnMut(&Connection, Event);
 type ApplyOptions = fn(Options, &Live);
@@ -396,7 +395,7 @@ impl Machine {
                 return;
             };
             let reserve = limits::reserve_for_sending(self.bytes_in_flight.get() + length);
-            if length > room.bytes || room.segments == 0 || !heap_can_send(reserve) {
+            if length > room.bytes || room.segments == 0 || !heap_has_above(SEND_COST, reserve) {
                 return;
             }
             let Some(chunk) = self.outbox.borrow_mut().pop_front() else {
@@ -420,9 +419,4 @@ impl Machine {
             }
         }
     }
-}
-
-/// A send that finds no memory ends its connection, so on a tight heap the allocation is tried first.
-fn heap_can_send(reserve: usize) -> bool {
-    system::free_heap() >= reserve + SCARCE || Chunk::new(SEND_COST, reserve).is_some()
 }

@@ -189,3 +189,27 @@ static inline __attribute__((always_inline)) void restore_interrupts(u32 state) 
 ATOMICS(u8, 1)
 ATOMICS(u16, 2)
 ATOMICS(u32, 4)
+
+/* Incoming connections */
+
+void *pvPortMalloc(u32 size, const char *file, u32 line, u8 use_iram);
+void vPortFree(void *block, const char *file, u32 line);
+u32 system_get_free_heap_size(void);
+void *__real_tcp_alloc(u8 priority);
+
+/* lwIP would answer SYNs until the heap was empty, and the Wi-Fi driver follows a null pointer if
+ * it cannot allocate for a received frame. A client that is ignored tries again. */
+WEAK void *__wrap_tcp_alloc(u8 priority) {
+    enum { NEEDED = 3072, PLENTY = 32768 };
+    u32 free = system_get_free_heap_size();
+    if (free <= NEEDED)
+        return 0;
+    /* Otherwise the free bytes may all be in small holes. */
+    if (free < PLENTY) {
+        void *trial = pvPortMalloc(NEEDED, "", 0, 0);
+        if (!trial)
+            return 0;
+        vPortFree(trial, "", 0);
+    }
+    return __real_tcp_alloc(priority);
+}

@@ -8,6 +8,7 @@ lint_packages=(rust-web-clippy rustfmt-web)
 chip_packages=(rust-web-src gcc-xtensa-lx106 binutils-xtensa-lx106 picolibc-xtensa-lx106-elf)
 esptool_packages=(python3 python3-venv)
 test_packages=(chromium shellcheck valgrind curl mosquitto mosquitto-clients)
+fuzz_packages=(g++)
 qemu_package=qemu-system-misc
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -113,6 +114,10 @@ need_lint_tools() {
     else
         apt_install "${lint_packages[@]}"
     fi
+}
+
+need_fuzz_tools() {
+    have c++ || apt_install "${fuzz_packages[@]}"
 }
 
 need_test_tools() {

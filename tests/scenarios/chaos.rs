@@ -59,7 +59,7 @@ pub fn sequences(mut suite: Suite) -> Vec<Trial> {
 fn play_all(bench: &mut Bench, seeds: Range<u64>) {
     bench.listen(PEER_SERVER);
     bench.settle();
-    let blocks = block_sizes(bench);
+    let blocks = bench.block_sizes();
     bench.patience = secs(400);
     let (count, mut complete) = (seeds.end - seeds.start, 0);
     for seed in seeds {
@@ -79,24 +79,10 @@ fn play_all(bench: &mut Bench, seeds: Range<u64>) {
         "only {complete} connections ended cleanly with bytes to check"
     );
     bench.answer("seed?", "none");
-    if blocks.is_none() {
+    let Some(blocks) = blocks else {
         return bench.expect_level_heap();
-    }
-    // lwIP holds a closed connection's block for two minutes.
-    let give_up = bench.now() + secs(300);
-    while block_sizes(bench) != blocks && bench.now() < give_up {
-        bench.wait(secs(1));
-    }
-    assert_eq!(block_sizes(bench), blocks);
-}
-
-/// What is allocated on the emulator. The real allocator's free count is not as exact: a block
-/// that the SDK renews can land in a hole too small to split, and is then charged for all of it.
-fn block_sizes(bench: &mut Bench) -> Option<Vec<u32>> {
-    let blocks = bench.emulator()?.memory_checker()?.live_blocks();
-    let mut sizes: Vec<u32> = blocks.iter().map(|block| block.size).collect();
-    sizes.sort_unstable();
-    Some(sizes)
+    };
+    bench.expect_blocks(&blocks);
 }
 
 struct Peer {

@@ -10,6 +10,7 @@ mod chaos;
 mod cli;
 mod datagrams;
 mod drivers;
+mod endurance;
 mod examples;
 mod handlers;
 mod iot_demo;
@@ -40,6 +41,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     cli::trials,
     datagrams::trials,
     drivers::trials,
+    endurance::trials,
     examples::trials,
     iot_demo::trials,
     json::trials,

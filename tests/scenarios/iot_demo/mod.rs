@@ -1,7 +1,7 @@
 //! `examples/iot_demo`.
 
 mod browser;
-mod client;
+pub mod client;
 mod devices;
 mod owner;
 mod page;

@@ -14,7 +14,9 @@
 mod board;
 mod build;
 mod cli;
-mod decode;
+// For tests/fuzz.
+#[doc(hidden)]
+pub mod decode;
 mod doctor;
 mod elf;
 pub mod esptool;

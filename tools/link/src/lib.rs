@@ -11,7 +11,9 @@ mod files;
 mod handlers;
 mod plan;
 mod profile;
-mod repair;
+// For tests/fuzz.
+#[doc(hidden)]
+pub mod repair;
 mod toolchain;
 
 pub use cargo::{Build, TARGET};

@@ -16,8 +16,9 @@ use crate::sys;
 
 /// How long a closing connection may go without progress.
 const LINGER_SECONDS: u32 = 30;
-/// Received bytes may dip into the heap's reserve, down to what lwIP needs to answer a burst.
-const RECEIVE_RESERVE: usize = 2048;
+/// Received bytes may dip into the heap's reserve, down to what lwIP needs to answer a burst. So
+/// may a connection's first segment, since queued bytes may have taken every other large block.
+const LAST_RESERVE: usize = 2048;
 /// What lwIP and espconn allocate for a send. However few the bytes, lwIP takes a whole segment.
 const SEND_COST: usize = SEGMENT + 200;
 
@@ -152,7 +153,7 @@ impl Machine {
         }
         self.quiet_seconds.set(0);
         self.peer_finished.set(bytes.is_empty());
-        if self.inbox.borrow_mut().extend(bytes, RECEIVE_RESERVE) < bytes.len() {
+        if self.inbox.borrow_mut().extend(bytes, LAST_RESERVE) < bytes.len() {
             self.fail(Error::OutOfMemory);
         }
         self.raise(RECEIVED);
@@ -394,7 +395,10 @@ impl Machine {
             else {
                 return;
             };
-            let reserve = limits::reserve_for_sending(self.bytes_in_flight.get() + length);
+            let reserve = match self.bytes_in_flight.get() {
+                0 => LAST_RESERVE,
+                earlier => limits::reserve_for_sending(earlier + length),
+            };
             if length > room.bytes || room.segments == 0 || !heap_has_above(SEND_COST, reserve) {
                 return;
             }

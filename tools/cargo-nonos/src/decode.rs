@@ -64,7 +64,7 @@ pub fn text_of(bytes: &[u8]) -> String {
 }
 
 /// The words of `line` that are eight hexadecimal digits, with or without `0x`, each once.
-fn addresses(line: &str) -> Vec<u32> {
+pub fn addresses(line: &str) -> Vec<u32> {
     let mut found = Vec::new();
     for address in line
         .split(|c: char| !c.is_ascii_alphanumeric())

@@ -38,6 +38,16 @@ macro_rules! constants {
     }};
 }
 
+/// Sums that suit both `addmi` and `addx2`, `addx4` or `addx8`.
+#[inline(never)]
+fn scaled_sums(digest: &mut Digest, a: u32) {
+    digest.add((black_box(a) << 1).wrapping_add(8192));
+    digest.add((black_box(a) << 3).wrapping_sub(4096));
+    digest.add(black_box(a).wrapping_add(1280).wrapping_mul(4));
+    digest.add((black_box(a as u16) << 2).wrapping_add(2304));
+    digest.add((black_box(u64::from(a)) << 1).wrapping_add(32512));
+}
+
 #[allow(clippy::unnecessary_cast, reason = "one macro serves every type")]
 pub fn run(report: &mut Report) {
     constants!(report, i8, -128 -1 3 7);
@@ -47,4 +57,8 @@ pub fn run(report: &mut Report) {
     constants!(report, i64, -4294967296 -3 31 32 33 4294967295);
     constants!(report, u64, 1 10 63 4294967296 1099511628211);
     constants!(report, u128, 32 65 127);
+    report.digest("scaled sums", &mut |digest| {
+        let mut random = Random::new();
+        (0..16).for_each(|_| scaled_sums(digest, random.bits(32) as u32));
+    });
 }

@@ -6,19 +6,27 @@ use std::process::Command;
 use anyhow::{Result, anyhow};
 
 use super::workshop::Workshop;
-use crate::repair;
 use crate::repair::emergency_slot::{self, Reserve};
+use crate::repair::{self, scaled_sums};
 
 /// Repairs `module` and compiles it to an object. The files of each step are named after `name`.
 pub fn compile(shop: &Workshop, name: &str, module: &str) -> Result<PathBuf> {
-    let module = repair::module(module);
-    let attempt = |reserve| llc(shop, name, &emergency_slot::reserve(&module, reserve));
-    let assembly = match attempt(Reserve::WhereLikely)? {
-        Err(complaint) if emergency_slot::was_missed(&complaint) => attempt(Reserve::Everywhere)?,
-        result => result,
-    };
-    let assembly = assembly.map_err(|complaint| crash(shop, name, &complaint))?;
-    assemble(shop, name, &assembly)
+    let (mut module, mut reserve) = (repair::module(module), Reserve::WhereLikely);
+    loop {
+        let complaint = match llc(shop, name, &emergency_slot::reserve(&module, reserve))? {
+            Ok(assembly) => return assemble(shop, name, &assembly),
+            Err(complaint) => complaint,
+        };
+        if emergency_slot::was_missed(&complaint) && reserve == Reserve::WhereLikely {
+            reserve = Reserve::Everywhere;
+            continue;
+        }
+        module = crashed_function(&complaint)
+            .filter(|_| scaled_sums::was_met(&complaint))
+            .map(|function| scaled_sums::hide_constants(&module, function))
+            .filter(|repaired| *repaired != module)
+            .ok_or_else(|| crash(shop, name, &complaint))?;
+    }
 }
 
 fn llc(shop: &Workshop, name: &str, module: &str) -> Result<Result<String, String>> {

@@ -9,6 +9,7 @@ pub mod emergency_slot;
 pub mod ir;
 mod narrow_integers;
 pub mod panic_text;
+pub mod scaled_sums;
 
 mod split_structs;
 mod stack_check;

@@ -13,9 +13,14 @@ mod bindings {
 
 #[path = "lwip.rs"]
 mod lwip;
+#[cfg(feature = "mbedtls")]
+#[path = "mbedtls.rs"]
+mod mbedtls;
 
 pub use bindings::*;
 pub use lwip::*;
+#[cfg(feature = "mbedtls")]
+pub use mbedtls::*;
 
 unsafe extern "C" {
     /// Masks interrupts until [`nonos_critical_exit`] is given the result. It nests, and unlike

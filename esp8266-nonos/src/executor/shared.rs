@@ -18,7 +18,7 @@ struct Counted<T> {
 pub struct Shared<T>(NonNull<Counted<T>>, PhantomData<T>);
 
 impl<T> Shared<T> {
-    /// The only two owners that the value ever has.
+    /// The value's first two owners.
     pub fn pair(value: T) -> Result<(Self, Self), OutOfMemory> {
         let owners = Cell::new(2);
         let counted = NonNull::from(Box::leak(try_box(Counted { value, owners })?));
@@ -28,6 +28,14 @@ impl<T> Shared<T> {
     fn counted(&self) -> &Counted<T> {
         // SAFETY: it is freed only when it has no owner.
         unsafe { self.0.as_ref() }
+    }
+}
+
+impl<T> Clone for Shared<T> {
+    fn clone(&self) -> Self {
+        // Each owner takes memory, so the count cannot overflow.
+        self.counted().owners.update(|owners| owners + 1);
+        Self(self.0, PhantomData)
     }
 }
 

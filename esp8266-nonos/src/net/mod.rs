@@ -10,12 +10,17 @@
 pub(crate) mod asynch;
 mod chunks;
 pub mod dns;
+mod inbox;
 pub mod tcp;
+#[cfg(feature = "tls")]
+pub mod tls;
 pub mod udp;
 
 use core::fmt;
 use core::net::{Ipv4Addr, SocketAddrV4};
 
+#[cfg(all(feature = "async", feature = "tls"))]
+pub use asynch::tls::{TlsListener, TlsReader, TlsStream, TlsWriter};
 #[cfg(feature = "async")]
 pub use asynch::{
     ConnectedUdpSocket, Stack, TcpListener, TcpReader, TcpStream, TcpWriter, UdpSocket, resolve,

@@ -6,6 +6,8 @@ mod io;
 mod listener;
 mod stack;
 mod stream;
+#[cfg(feature = "tls")]
+pub mod tls;
 mod udp;
 
 use core::net::Ipv4Addr;

@@ -9,7 +9,7 @@ use core::time::Duration;
 use super::machine::{Machine, OnEvent};
 use super::options::{self, Options};
 use super::{Error, Event, KeepAlive, WriteError, limits, listener, service};
-use crate::net::{heap_has, unused_port};
+use crate::net::{heap_has, inbox, unused_port};
 use crate::runtime::registry::Slot;
 use crate::runtime::try_box;
 
@@ -118,14 +118,8 @@ impl Connection {
     }
 
     /// Moves bytes that have arrived into `buffer`, and returns how many: 0 if there are none now.
-    pub fn read(&self, mut buffer: &mut [u8]) -> usize {
-        self.read_with(|bytes| {
-            let count = bytes.len().min(buffer.len());
-            if let Some(front) = buffer.split_off_mut(..count) {
-                front.copy_from_slice(&bytes[..count]);
-            }
-            count
-        })
+    pub fn read(&self, buffer: &mut [u8]) -> usize {
+        self.read_with(inbox::filling(buffer))
     }
 
     /// How many bytes have arrived and not been read.
@@ -190,7 +184,7 @@ impl Connection {
     }
 
     /// What has gone wrong, even if the connection has not ended yet.
-    #[cfg(feature = "async")]
+    #[cfg(any(feature = "async", feature = "tls"))]
     pub(crate) fn error(&self) -> Option<Error> {
         self.machine.outcome().err()
     }
@@ -262,6 +256,26 @@ impl Connection {
         self.machine.options.set(options);
         self.machine.apply_options.set(Some(Options::apply));
         service::schedule();
+    }
+}
+
+/// What TLS needs of the connection beneath it.
+#[cfg(feature = "tls")]
+impl Connection {
+    /// Throws away what has arrived, and all that follows.
+    pub(crate) fn stop_reading(&self) {
+        self.machine.stop_reading();
+        service::schedule();
+    }
+
+    /// Whether to time out after 30 s without progress, as a closing connection does.
+    pub(crate) fn expect_progress(&self, is_expected: bool) {
+        self.machine.expect_progress(is_expected);
+    }
+
+    /// Asks for an [`Event::Sent`] within a second, even if nothing is under way.
+    pub(crate) fn ask_for_sent(&self) {
+        self.machine.writer_waits.set(true);
     }
 }
 

@@ -11,14 +11,12 @@ use super::socket::{Live, SEND_BUFFER, Socket};
 use super::{Connection, Error, Event, WriteError, limits, service};
 use crate::net::chunks::{Chunk, Queue, SEGMENT};
 use crate::net::heap_has_above;
+use crate::net::inbox::{Inbox, LAST_RESERVE};
 use crate::runtime::handler::Handler;
 use crate::sys;
 
 /// How long a closing connection may go without progress.
 const LINGER_SECONDS: u32 = 30;
-/// Received bytes may dip into the heap's reserve, down to what lwIP needs to answer a burst. So
-/// may a connection's first segment, since queued bytes may have taken every other large block.
-const LAST_RESERVE: usize = 2048;
 /// What lwIP and espconn allocate for a send. However few the bytes, lwIP takes a whole segment.
 const SEND_COST: usize = SEGMENT + 200;
 
@@ -42,10 +40,9 @@ pub struct Machine {
     pub unannounced: Cell<bool>,
     pub handler: Handler<OnEvent>,
 
-    inbox: RefCell<Queue>,
+    inbox: Inbox,
     /// Bytes read, or thrown away, that the peer has not been allowed to replace.
     window_owed: Cell<usize>,
-    reading: Cell<bool>,
     /// Nothing will read any more.
     deserted: Cell<bool>,
     pub peer_finished: Cell<bool>,
@@ -58,7 +55,7 @@ pub struct Machine {
     /// Bytes that lwIP did not copy at once, and espconn still points to.
     lent: Cell<Option<Chunk>>,
     /// A write was refused, and the writer waits for an event.
-    writer_waits: Cell<bool>,
+    pub writer_waits: Cell<bool>,
 
     wish: Cell<Wish>,
     /// The first thing that went wrong.
@@ -66,6 +63,8 @@ pub struct Machine {
     pub stays_half_open: Cell<bool>,
     pub idle_limit: Cell<Option<u32>>,
     quiet_seconds: Cell<u32>,
+    /// The layer above wants the time limit of a closing connection.
+    expects_progress: Cell<bool>,
     pub options: Cell<Options>,
     /// Set while `options` is to be applied. A pointer, so that only its users link that code.
     pub apply_options: Cell<Option<ApplyOptions>>,
@@ -87,9 +86,8 @@ impl Machine {
             accepted,
             unannounced: Cell::new(accepted),
             handler: Handler::new(),
-            inbox: RefCell::default(),
+            inbox: Inbox::default(),
             window_owed: Cell::new(0),
-            reading: Cell::new(false),
             deserted: Cell::new(false),
             peer_finished: Cell::new(false),
             outbox: RefCell::default(),
@@ -103,6 +101,7 @@ impl Machine {
             stays_half_open: Cell::new(false),
             idle_limit: Cell::new(None),
             quiet_seconds: Cell::new(0),
+            expects_progress: Cell::new(false),
             options: Cell::default(),
             apply_options: Cell::new(None),
             pending: Cell::new(0),
@@ -153,7 +152,7 @@ impl Machine {
         }
         self.quiet_seconds.set(0);
         self.peer_finished.set(bytes.is_empty());
-        if self.inbox.borrow_mut().extend(bytes, LAST_RESERVE) < bytes.len() {
+        if !self.inbox.keep(bytes) {
             self.fail(Error::OutOfMemory);
         }
         self.raise(RECEIVED);
@@ -188,7 +187,7 @@ impl Machine {
         let quiet = self.quiet_seconds.get();
         let is_ending = self.wish.get() == Wish::Close || self.ends_with_peer();
         if self.idle_limit.get().is_some_and(|limit| quiet > limit)
-            || is_ending && quiet > LINGER_SECONDS
+            || (is_ending || self.expects_progress.get()) && quiet > LINGER_SECONDS
         {
             self.time_out();
         }
@@ -211,29 +210,11 @@ impl Machine {
 /// What the user asks.
 impl Machine {
     pub fn unread(&self) -> usize {
-        self.inbox.borrow().len()
+        self.inbox.len()
     }
 
     pub fn read_with(&self, reader: &mut dyn FnMut(&[u8]) -> usize) -> usize {
-        // A nested read would overtake the chunk that is out on loan.
-        if self.reading.replace(true) {
-            return 0;
-        }
-        let mut total = 0;
-        loop {
-            let Some(mut chunk) = self.inbox.borrow_mut().pop_front() else {
-                break;
-            };
-            let offered = chunk.bytes().len();
-            let taken = reader(chunk.bytes()).min(offered);
-            total += taken;
-            if taken < offered {
-                chunk.consume(taken);
-                self.inbox.borrow_mut().push_front(chunk);
-                break;
-            }
-        }
-        self.reading.set(false);
+        let total = self.inbox.read_with(reader);
         if total != 0 {
             self.quiet_seconds.set(0);
             self.window_owed.update(|owed| owed + total);
@@ -314,11 +295,22 @@ impl Machine {
 
     /// The last handle has gone.
     pub fn desert(&self) {
-        self.deserted.set(true);
-        self.window_owed.update(|owed| owed + self.unread());
-        self.inbox.borrow_mut().clear();
+        self.stop_reading();
         self.close();
         self.handler.clear();
+    }
+
+    pub fn stop_reading(&self) {
+        self.deserted.set(true);
+        self.window_owed.update(|owed| owed + self.unread());
+        self.inbox.clear();
+    }
+
+    #[cfg(feature = "tls")]
+    pub fn expect_progress(&self, is_expected: bool) {
+        if self.expects_progress.replace(is_expected) != is_expected {
+            self.quiet_seconds.set(0);
+        }
     }
 
     fn ends_with_peer(&self) -> bool {

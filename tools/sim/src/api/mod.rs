@@ -17,6 +17,7 @@ mod start;
 mod system;
 mod task;
 mod timer;
+mod tls;
 mod types;
 mod wifi;
 
@@ -33,6 +34,7 @@ pub use start::*;
 pub use system::*;
 pub use task::*;
 pub use timer::*;
+pub use tls::*;
 pub use types::*;
 pub use wifi::*;
 

@@ -24,6 +24,7 @@ mod stock_at;
 mod system;
 mod tcp;
 mod timers;
+mod tls;
 mod tooling;
 mod updates;
 mod wifi;
@@ -55,6 +56,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     system::trials,
     tcp::trials,
     timers::trials,
+    tls::trials,
     tooling::trials,
     updates::trials,
     wifi::trials,

@@ -34,6 +34,7 @@ pub fn trials() -> Vec<Trial> {
         server_takes_clients_in_turn,
         server_acts_inside_callbacks,
         keys_are_checked,
+        a_large_file_is_refused,
         ignores_the_settings_of_others,
         survives_a_full_heap,
     );

@@ -163,7 +163,10 @@ pub fn keys_are_checked(bench: &mut Bench) {
         assert!(!result.starts_with("0 "), "{result}");
     }
     rig.expect_freed_but(0);
+}
 
+pub fn a_large_file_is_refused(bench: &mut Bench) {
+    let mut rig = Rig::new(bench);
     fs::write(rig.folder.path("large"), [b'\n'; 8193]).unwrap();
     assert_eq!(rig.authority("large"), "Err(TooLarge)");
 }

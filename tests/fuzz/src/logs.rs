@@ -42,7 +42,7 @@ fn run(bytes: &[u8]) {
     }
     let chunks = bytes.utf8_chunks();
     let lengths = chunks.map(|chunk| chunk.valid().chars().count() + chunk.invalid().len());
-    assert_eq!(count, lengths.sum(), "nothing is lost");
+    assert_eq!(count, lengths.sum::<usize>(), "nothing is lost");
 }
 
 fn seeds() -> Vec<Vec<u8>> {

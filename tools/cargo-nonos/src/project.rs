@@ -270,6 +270,7 @@ mod tests {
 
     fn choose(current: &[(&str, &str)], request: Request) -> String {
         let scope = Scope {
+            has_git_dependency: false,
             current: Some(package("here", current)),
             others: vec![package(
                 "there",

@@ -41,6 +41,8 @@
 #pragma pack()
 
 /* In the archives, but in no header. */
+#define AT_STOCK_COMMANDS 92
+extern at_funcationType at_fun[AT_STOCK_COMMANDS];
 bool espconn_find_connection(struct espconn *connection, void **node);
 sint8 espconn_tcp_set_buf_count(struct espconn *connection, uint8 count);
 uint8 espconn_tcp_get_wnd(void);

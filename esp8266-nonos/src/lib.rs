@@ -23,6 +23,8 @@
 extern crate alloc;
 
 pub mod adc;
+#[cfg(feature = "at")]
+pub mod at;
 pub mod console;
 pub mod delay;
 #[cfg(feature = "async")]

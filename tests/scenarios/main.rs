@@ -6,6 +6,7 @@ mod harness;
 mod async_examples;
 mod asynch;
 mod beside_c;
+mod at;
 mod chaos;
 mod cli;
 mod datagrams;
@@ -38,6 +39,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     async_examples::trials,
     asynch::trials,
     beside_c::trials,
+    at::trials,
     chaos::trials,
     cli::trials,
     datagrams::trials,

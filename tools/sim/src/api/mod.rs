@@ -5,6 +5,7 @@
 #![allow(missing_docs, clippy::missing_safety_doc)]
 
 mod flash;
+mod at;
 mod heap;
 mod interrupts;
 mod json;
@@ -22,6 +23,7 @@ mod types;
 mod wifi;
 
 pub use flash::*;
+pub use at::*;
 pub use heap::*;
 pub use interrupts::*;
 pub use json::*;

@@ -29,6 +29,7 @@ macro_rules! c_enums {
 }
 
 mod flash;
+mod at;
 mod hardware;
 mod json;
 mod net;
@@ -36,6 +37,7 @@ mod system;
 mod wifi;
 
 pub use flash::*;
+pub use at::*;
 pub use hardware::*;
 pub use json::*;
 pub use net::*;

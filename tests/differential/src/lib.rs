@@ -19,6 +19,7 @@ mod frames;
 mod huge;
 mod integers;
 mod memory;
+mod random_programs;
 
 use core::fmt::{Display, Write};
 use core::hash::{Hash, Hasher};
@@ -36,6 +37,7 @@ pub fn run(out: &mut dyn Write) {
     frames::run(report);
     abi::run(report);
     crates::run(report);
+    random_programs::run(report);
     #[cfg(feature = "huge")]
     huge::run(report);
 }

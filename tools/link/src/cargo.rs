@@ -59,7 +59,10 @@ impl Toolchain {
         }
         cargo
             .arg(subcommand)
-            .args(["-Zbuild-std=core,alloc", "-Zjson-target-spec", "--target"])
+            .arg("-Zbuild-std=core,alloc")
+            // Above all, numbers are then printed without a table in RAM.
+            .arg("-Zbuild-std-features=optimize_for_size")
+            .args(["-Zjson-target-spec", "--target"])
             .arg(spec)
             .env("CARGO_TARGET_DIR", &target_dir)
             .env("PATH", env::join_paths(path).map_err(io::Error::other)?)

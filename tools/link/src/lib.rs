@@ -15,6 +15,7 @@ mod profile;
 #[doc(hidden)]
 pub mod repair;
 mod toolchain;
+mod tune;
 
 pub use cargo::{Build, TARGET};
 pub use driver::run_if_invoked_as_linker;

@@ -8,10 +8,12 @@ use anyhow::{Result, anyhow};
 use super::workshop::Workshop;
 use crate::repair::emergency_slot::{self, Reserve};
 use crate::repair::{self, scaled_sums};
+use crate::tune;
 
 /// Repairs `module` and compiles it to an object. The files of each step are named after `name`.
 pub fn compile(shop: &Workshop, name: &str, module: &str) -> Result<PathBuf> {
-    let (mut module, mut reserve) = (repair::module(module), Reserve::WhereLikely);
+    let mut module = tune::use_nsau(&repair::module(module));
+    let mut reserve = Reserve::WhereLikely;
     loop {
         let complaint = match llc(shop, name, &emergency_slot::reserve(&module, reserve))? {
             Ok(assembly) => return assemble(shop, name, &assembly),
@@ -46,7 +48,10 @@ fn llc(shop: &Workshop, name: &str, module: &str) -> Result<Result<String, Strin
 
 /// LLVM's own object files misplace literals, and lack the 16-bit instruction forms.
 fn assemble(shop: &Workshop, name: &str, assembly: &str) -> Result<PathBuf> {
-    let source = shop.write(&format!("{name}.s"), repair::assembly(assembly))?;
+    let source = shop.write(
+        &format!("{name}.s"),
+        tune::assembly(&repair::assembly(assembly)),
+    )?;
     let object = source.with_extension("o");
     let mut tool = Command::new(shop.gnu("as"));
     tool.args([

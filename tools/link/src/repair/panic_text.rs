@@ -1,12 +1,12 @@
-//! Moves what only a panic reads from RAM to flash.
+//! Moves what only a panic or `println!` reads from RAM to flash.
 //!
 //! Messages and source locations are most of a program's constants, and each byte of them would
 //! come out of the heap. Flash takes only word loads, but the SDK's exception handler performs the
-//! narrower ones, slowly, and a panic is in no hurry.
+//! narrower ones, slowly, and neither a panic nor a serial port is in a hurry.
 
 use std::collections::{HashMap, HashSet};
 
-use super::ir::{push_line, split_name};
+use super::ir::{push_line, split_list, split_name};
 
 const LOCATION_TYPE: &str = " constant <{ ptr, [12 x i8] }> ";
 
@@ -77,7 +77,9 @@ fn used_without_panicking(module: &str) -> Vec<&str> {
         if movable(line).is_some() {
             continue;
         }
-        run_up.extend(references(line));
+        // What is printed comes first. Its arguments may reach the user's code, and are not moved.
+        let printed = printed_text(line);
+        run_up.extend(references(line).filter(|&name| Some(name) != printed));
         let is_call = line.contains("call ") && !line.contains("@llvm.");
         if is_call
             && lines
@@ -92,6 +94,23 @@ fn used_without_panicking(module: &str) -> Vec<&str> {
     }
     used.append(&mut run_up);
     used
+}
+
+/// The constant that `line` gives the console as a text or a template.
+fn printed_text(line: &str) -> Option<&str> {
+    let (_, call) = line
+        .split_once('@')
+        .filter(|(head, _)| head.contains("call "))?;
+    let (callee, arguments) = split_name(call);
+    let callee = callee
+        .contains("7console")
+        .then(|| format!("{:#}", rustc_demangle::demangle(callee.trim_matches('"'))))?;
+    let function = callee.strip_prefix("esp8266_nonos::console::write_")?;
+    let first = *split_list(arguments)
+        .0
+        .first()
+        .filter(|_| matches!(function, "fmt" | "line"))?;
+    references(first).next()
 }
 
 fn panics(call: &str) -> bool {
@@ -147,6 +166,17 @@ mod tests {
             in_flash("  call void @exit(ptr @table)\n  unreachable"),
             ["file", "place"]
         );
+    }
+
+    #[test]
+    fn what_only_the_console_prints_goes_to_flash() {
+        let print = "  call void @_ZN13esp8266_nonos7console10write_line17h0123456789abcdefE";
+        let is_moved = |body: String| in_flash(&body).contains(&"text".to_owned());
+        assert!(is_moved(format!("{print}(ptr @text, ptr %0)")));
+        assert!(!is_moved(format!("{print}(ptr %0, ptr @table)")));
+        assert!(!is_moved(format!(
+            "{print}(ptr @text, ptr %0)\n  call void @g(ptr @text)"
+        )));
     }
 
     #[test]

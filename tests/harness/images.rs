@@ -33,12 +33,12 @@ pub struct Image {
 impl Image {
     /// `examples/NAME.rs`.
     pub fn example(name: &str) -> Self {
-        Self::new(name, "Cargo.toml")
+        Self::in_package(name, "Cargo.toml")
     }
 
     /// `tests/firmware/examples/NAME.rs`.
     pub fn of_tests(name: &str) -> Self {
-        Self::new(name, "tests/firmware/Cargo.toml")
+        Self::in_package(name, "tests/firmware/Cargo.toml")
     }
 
     /// The only binary of a package of the workspace.
@@ -48,7 +48,8 @@ impl Image {
         image
     }
 
-    fn new(name: &str, manifest: &str) -> Self {
+    /// An example of the package with that manifest, which may be relative to the checkout.
+    pub fn in_package(name: &str, manifest: impl AsRef<Path>) -> Self {
         let mut request = Request::example(name);
         request.manifest_path = Some(Path::new(ROOT).join(manifest));
         request.quiet = true;

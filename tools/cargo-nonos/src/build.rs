@@ -173,6 +173,18 @@ impl ChipTools {
         }
     }
 
+    /// The whole flash, with the default settings, for firmware that was linked some other way.
+    ///
+    /// # Errors
+    ///
+    /// If `elf` is not an ELF file for the chip.
+    pub fn flash_for(&self, elf: &[u8]) -> Result<Vec<u8>> {
+        let config = Layout::default().config;
+        let init_data = fs::read(self.sdk.join(sdk::INIT_DATA))?;
+        let parts = image::parts(&elf::parse(elf)?, config, init_data)?;
+        Ok(image::whole_flash(&parts, config.flash_size))
+    }
+
     /// Builds firmware and its flash image. Any number of threads and processes may do so at once.
     ///
     /// rustc links by running `driver`: `cargo-nonos`, or another program that starts with

@@ -14,6 +14,9 @@ const BOOTS: u8 = 0;
 #[esp8266_nonos::main]
 fn main(sdk: Sdk) {
     let partition = sdk.flash.take("settings").expect("Cargo.toml declares it");
+    let partition = partition
+        .with_atomic_erase()
+        .expect("it has room for a log");
     let all = MapConfig::new(0..partition.size());
     let mut settings = MapStorage::new(partition, all, Cache::new_uncached());
     let mut buffer = [0; 32];
@@ -21,7 +24,7 @@ fn main(sdk: Sdk) {
     let stored = complete(settings.fetch_item(&mut buffer, &BOOTS)).expect("the flash is read");
     let boots = stored.unwrap_or(0u32) + 1;
     complete(settings.store_item(&mut buffer, &BOOTS, &boots)).expect("the flash is written");
-    println!("boot {boots}");
+    println!("boots: {boots}");
 
     if boots.is_multiple_of(3) {
         exit(0);

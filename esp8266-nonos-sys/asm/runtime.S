@@ -66,6 +66,16 @@ function ets_post, .iram.text
     ret
     .size ets_post, . - ets_post
 
+function nonos_load_byte, .text
+    ssa8l a2
+    srli a2, a2, 2
+    slli a2, a2, 2
+    l32i a2, a2, 0
+    srl a2, a2
+    extui a2, a2, 0, 8
+    ret
+    .size nonos_load_byte, . - nonos_load_byte
+
 function nonos_halt, .text
 1:  waiti CRITICAL_LEVEL
     j 1b

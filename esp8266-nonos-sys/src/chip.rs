@@ -16,6 +16,9 @@ mod lwip;
 #[cfg(feature = "mbedtls")]
 #[path = "mbedtls.rs"]
 mod mbedtls;
+#[cfg(feature = "upgrade")]
+#[path = "upgrade.rs"]
+mod upgrade;
 
 pub use bindings::*;
 pub use lwip::*;
@@ -29,6 +32,9 @@ unsafe extern "C" {
 
     /// Ends the innermost critical section.
     pub fn nonos_critical_exit(saved: u32);
+
+    /// Reads a byte by way of its word, which in flash spares an exception.
+    pub fn nonos_load_byte(place: *const u8) -> u32;
 
     /// Stops the CPU for good. The hardware watchdog still runs, unless it was switched off.
     pub fn nonos_halt() -> !;

@@ -42,9 +42,11 @@ pub mod ctypes {
 
 /// Makes `$init`, an `unsafe extern "C" fn()`, the firmware's `user_init`, on the chip and in the
 /// simulator. `#[esp8266_nonos::main]` does this for you.
+///
+/// Write `entry!(unsafe init)`, by which you vouch that `init` may be called once, at start-up.
 #[macro_export]
 macro_rules! entry {
-    ($init:path) => {
+    (unsafe $init:path) => {
         const _: () = {
             #[cfg(target_arch = "xtensa")]
             #[unsafe(export_name = "user_init")]

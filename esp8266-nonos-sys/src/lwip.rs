@@ -3,7 +3,9 @@
 //! These rely on private layouts, which the SDK's checksums pin.
 
 use core::ffi::c_void;
-use core::ptr;
+use core::net::SocketAddrV4;
+use core::ptr::{self, NonNull};
+use core::{iter, slice};
 
 use super::{espconn, espconn_find_connection};
 
@@ -25,15 +27,21 @@ struct Buffer {
 }
 
 type Receive = unsafe extern "C" fn(*mut Node, *mut c_void, *mut Buffer, u32) -> i32;
+type ReceiveDatagram =
+    unsafe extern "C" fn(*const c_void, *mut c_void, *mut Buffer, *const [u8; 4], u16);
 
 unsafe extern "C" {
     static mut plink_active: *mut Node;
     fn espconn_list_delete(list: *mut *mut Node, node: *mut Node);
+    static mut tcp_input_pcb: *mut c_void;
     fn pbuf_free(buffer: *mut Buffer);
+    fn pbuf_ref(buffer: *mut Buffer);
+    fn tcp_output(control_block: *mut c_void);
     fn tcp_close(control_block: *mut c_void);
     fn tcp_poll(control_block: *mut c_void, callback: *const c_void, interval: u32);
     fn tcp_recv(control_block: *mut c_void, callback: Receive);
     fn tcp_recved(control_block: *mut c_void, length: u32);
+    fn udp_recv(control_block: *mut c_void, callback: ReceiveDatagram, owner: *const c_void);
 }
 
 unsafe fn node_of(connection: *mut espconn) -> Option<*mut Node> {
@@ -74,6 +82,7 @@ unsafe extern "C" fn receive(node: *mut Node, _: *mut c_void, chain: *mut Buffer
         let mut buffer = chain;
         while !buffer.is_null() {
             if (*buffer).length != 0 {
+                BEING_RECEIVED = buffer;
                 callback(connection.cast(), (*buffer).payload, (*buffer).length);
             }
             buffer = (*buffer).next;
@@ -83,8 +92,44 @@ unsafe extern "C" fn receive(node: *mut Node, _: *mut c_void, chain: *mut Buffer
     0
 }
 
-/// Lets the peer send `length` more bytes, after [`nonos_tcp_receive_directly`]. Closing with
-/// bytes unaccounted for sends a reset.
+static mut BEING_RECEIVED: *mut Buffer = ptr::null_mut();
+
+/// Received bytes, in the radio's own buffer. It has only a few, so drop this soon.
+pub struct nonos_packet(NonNull<Buffer>);
+
+impl nonos_packet {
+    /// Keeps `bytes` where they are.
+    ///
+    /// # Safety
+    /// Called from a receive callback after [`nonos_tcp_receive_directly`], with its bytes, which
+    /// are not empty.
+    pub unsafe fn keep(_bytes: &[u8]) -> Self {
+        // SAFETY: by this function's contract, that buffer is alive and has those bytes.
+        unsafe {
+            pbuf_ref(BEING_RECEIVED);
+            Self(NonNull::new_unchecked(BEING_RECEIVED))
+        }
+    }
+
+    /// Its bytes.
+    pub fn bytes(&self) -> &[u8] {
+        // SAFETY: the buffer is held, and lwIP has finished with it.
+        unsafe {
+            let buffer = self.0.as_ptr();
+            slice::from_raw_parts((*buffer).payload, (*buffer).length.into())
+        }
+    }
+}
+
+impl Drop for nonos_packet {
+    fn drop(&mut self) {
+        // SAFETY: this is the reference that `keep` took.
+        unsafe { pbuf_free(self.0.as_ptr()) };
+    }
+}
+
+/// Lets the peer send `length` more bytes, after [`nonos_tcp_receive_directly`]. The next segment or
+/// [`nonos_tcp_output`] tells it. Closing with bytes unaccounted for sends a reset.
 ///
 /// # Safety
 /// `connection` is connected, and its state is not `ESPCONN_CLOSE`.
@@ -92,7 +137,23 @@ pub unsafe fn nonos_tcp_received(connection: *mut espconn, length: u16) {
     // SAFETY: in any other state the control block is alive.
     unsafe {
         if let Some(node) = node_of(connection) {
+            // lwIP sends nothing for the connection that it believes it is reading for.
+            let reading = ptr::replace(&raw mut tcp_input_pcb, (*node).control_block);
             tcp_recved((*node).control_block, length.into());
+            tcp_input_pcb = reading;
+        }
+    }
+}
+
+/// Sends what is due, such as an acknowledgement.
+///
+/// # Safety
+/// As for [`nonos_tcp_received`].
+pub unsafe fn nonos_tcp_output(connection: *mut espconn) {
+    // SAFETY: by this function's contract, the control block is alive.
+    unsafe {
+        if let Some(node) = node_of(connection) {
+            tcp_output((*node).control_block);
         }
     }
 }
@@ -130,6 +191,48 @@ pub unsafe fn nonos_tcp_connect_failed(connection: *mut espconn) {
     }
 }
 
+/// Takes its owner, the sender, the datagram's length and its pieces.
+type OnDatagram = unsafe fn(*const c_void, SocketAddrV4, usize, &mut dyn Iterator<Item = &[u8]>);
+
+static mut ON_DATAGRAM: Option<OnDatagram> = None;
+
+/// Has `callback` take the datagrams of `socket` straight from lwIP, which spares espconn's copy.
+///
+/// # Safety
+/// Called just after `espconn_create` has succeeded, and always with the same `callback`, which can
+/// take `owner` until the socket is deleted.
+pub unsafe fn nonos_udp_receive_directly(
+    socket: *mut espconn,
+    callback: OnDatagram,
+    owner: *const c_void,
+) {
+    // SAFETY: the control block lives as long as the socket, and only task context gets here.
+    unsafe {
+        ON_DATAGRAM = Some(callback);
+        if let Some(node) = node_of(socket) {
+            udp_recv((*node).control_block, receive_datagram, owner);
+        }
+    }
+}
+
+unsafe extern "C" fn receive_datagram(
+    owner: *const c_void,
+    _: *mut c_void,
+    chain: *mut Buffer,
+    address: *const [u8; 4],
+    port: u16,
+) {
+    // SAFETY: lwIP passes the sender, and a chain that is ours to free.
+    unsafe {
+        let buffers = iter::successors(chain.as_ref(), |buffer| buffer.next.as_ref());
+        let mut pieces =
+            buffers.map(|buffer| slice::from_raw_parts(buffer.payload, buffer.length.into()));
+        let sender = SocketAddrV4::new((*address).into(), port);
+        ON_DATAGRAM.unwrap_unchecked()(owner, sender, (*chain).total_length.into(), &mut pieces);
+        pbuf_free(chain);
+    }
+}
+
 /// The start of one of lwIP's listening control blocks.
 #[repr(C)]
 struct ListeningBlock {
@@ -141,32 +244,31 @@ type Accept = unsafe extern "C" fn(*mut c_void, *mut c_void, u32) -> i32;
 
 /// espconn's own, which is the same for every listener.
 static mut ESPCONN_ACCEPT: Option<Accept> = None;
+static mut HAS_ROOM: Option<fn() -> bool> = None;
 
-/// Has the newest listener reset a client that there is no memory for. espconn would follow a null
-/// pointer.
+/// Has the newest listener reset a client unless `has_room`. With no memory for one, espconn would
+/// follow a null pointer.
 ///
 /// # Safety
-/// Called just after `espconn_accept` has succeeded.
-pub unsafe fn nonos_tcp_guard_accept() {
+/// Called just after `espconn_accept` has succeeded, and always with the same `has_room`, which
+/// makes sure of 320 bytes for espconn.
+pub unsafe fn nonos_tcp_guard_accept(has_room: fn() -> bool) {
     unsafe extern "C" {
         static tcp_listen_pcbs: *mut ListeningBlock;
     }
     // SAFETY: lwIP puts a new listener first in its list, and only task context gets here.
-    unsafe { ESPCONN_ACCEPT = Some(ptr::replace(&raw mut (*tcp_listen_pcbs).accept, accept)) };
+    unsafe {
+        HAS_ROOM = Some(has_room);
+        ESPCONN_ACCEPT = Some(ptr::replace(&raw mut (*tcp_listen_pcbs).accept, accept));
+    }
 }
 
 unsafe extern "C" fn accept(listener: *mut c_void, control_block: *mut c_void, error: u32) -> i32 {
-    /// espconn's three blocks for a connection, with their headers, and some to spare.
-    const NEEDED: usize = 320;
-    /// For a burst of frames, and lwIP's answers to them.
-    const RESERVE: usize = 2048;
-    // SAFETY: the block is freed at once; `nonos_tcp_guard_accept` stored the function.
+    // SAFETY: `nonos_tcp_guard_accept` stored both functions.
     unsafe {
-        let trial = crate::nonos_malloc_above(NEEDED, RESERVE);
-        if trial.is_null() {
+        if !HAS_ROOM.unwrap_unchecked()() {
             return super::ESPCONN_MEM.into();
         }
-        crate::os_free(trial);
         ESPCONN_ACCEPT.unwrap_unchecked()(listener, control_block, error)
     }
 }

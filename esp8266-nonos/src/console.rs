@@ -1,6 +1,6 @@
 //! Printing on UART0: [`print!`](crate::print) and [`println!`](crate::println).
 //!
-//! Bytes go out as they are; a line ends in LF alone. Printing waits while the 128-byte hardware
+//! Their text is kept in flash. Bytes go out as they are; a line ends in LF alone. Printing waits while the 128-byte hardware
 //! queue is full, so a long text takes its time at the port's speed: 87 µs a byte at 115200 baud.
 
 use core::fmt;
@@ -37,20 +37,23 @@ macro_rules! println {
 #[doc(alias = "uart0_sendStr")]
 #[inline(never)]
 pub fn write(bytes: &[u8]) {
-    for &byte in bytes {
+    for byte in bytes {
         while queued() >= FIFO_LIMIT {}
-        // SAFETY: writing the FIFO only sends a byte.
-        unsafe { sys::WRITE_PERI_REG(FIFO, byte.into()) };
+        // SAFETY: the byte is readable, and writing the FIFO only sends it.
+        unsafe { sys::WRITE_PERI_REG(FIFO, sys::nonos_load_byte(byte)) };
     }
 }
 
 /// Sends formatted text.
+// The link step knows this and `write_line` by name, and moves the text that they are given to flash.
+#[inline(never)]
 pub fn write_fmt(text: fmt::Arguments<'_>) {
     // The console never fails, so an error is a formatter's own, and its text just ends there.
     let _ = fmt::write(&mut Console, text);
 }
 
 /// Sends formatted text and a line feed.
+#[inline(never)]
 pub fn write_line(text: fmt::Arguments<'_>) {
     write_fmt(text);
     write(b"\n");

@@ -1,4 +1,4 @@
-//! The hardware timer FRC1, which calls a true [interrupt](crate::interrupt) handler.
+//! The hardware timer FRC1, which calls a true [interrupt] handler.
 //!
 //! PWM needs the same timer, so firmware has one or the other. For work in a task, use
 //! [`Timer`](crate::timer::Timer).
@@ -7,6 +7,7 @@ use core::fmt;
 use core::mem;
 use core::ops::Deref;
 
+use crate::flash_str;
 use crate::interrupt::{self, BoxedRoutine};
 use crate::sys;
 use crate::time::{self, Duration};
@@ -156,7 +157,7 @@ impl fmt::Debug for HardwareTimer {
 
 impl fmt::Display for OutOfRange {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the hardware timer takes times from 50 us to 1.677 s")
+        flash_str!("the hardware timer takes times from 50 us to 1.677 s").write_to(f)
     }
 }
 

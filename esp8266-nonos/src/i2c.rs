@@ -7,6 +7,7 @@ use core::fmt;
 
 use embedded_hal::i2c::{self, ErrorKind, NoAcknowledgeSource, Operation};
 
+use crate::flash_str;
 use crate::gpio::{AnyPin, Level, OpenDrain, Pull};
 use crate::sys;
 use crate::time::{self, Duration};
@@ -285,22 +286,30 @@ impl i2c::Error for Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::NoDevice => "no device answered: check its address and wiring",
-            Self::Refused => "the device refused a byte",
-            Self::Timeout => "the clock stayed low: check its pull-up, or allow more time",
-            Self::BusStuck => "the data line stays low: check its pull-up, or reset the devices",
-            Self::InvalidAddress => "an address has seven bits: leave out the read/write bit",
-        })
+        let message = match self {
+            Self::NoDevice => flash_str!("no device answered: check its address and wiring"),
+            Self::Refused => flash_str!("the device refused a byte"),
+            Self::Timeout => {
+                flash_str!("the clock stayed low: check its pull-up, or allow more time")
+            }
+            Self::BusStuck => {
+                flash_str!("the data line stays low: check its pull-up, or reset the devices")
+            }
+            Self::InvalidAddress => {
+                flash_str!("an address has seven bits: leave out the read/write bit")
+            }
+        };
+        message.write_to(f)
     }
 }
 
 impl fmt::Display for ConfigError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Frequency => "the frequency must be from 1 to 400 kHz",
-            Self::Timeout => "the time-out must be from 1 ms to 1 s",
-        })
+        let message = match self {
+            Self::Frequency => flash_str!("the frequency must be from 1 to 400 kHz"),
+            Self::Timeout => flash_str!("the time-out must be from 1 ms to 1 s"),
+        };
+        message.write_to(f)
     }
 }
 

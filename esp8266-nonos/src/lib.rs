@@ -26,6 +26,7 @@ pub mod adc;
 #[cfg(feature = "at")]
 pub mod at;
 pub mod console;
+pub mod constant;
 pub mod delay;
 #[cfg(feature = "async")]
 pub mod executor;
@@ -117,6 +118,7 @@ pub mod __private {
     #[cfg(feature = "async")]
     pub use embassy_executor;
 
+    pub use crate::constant::{flash_bytes, flash_str};
     pub use crate::runtime::stack::Stack;
     pub use crate::runtime::start::start;
     pub use crate::runtime::testing::{Verdict, choose_test};

@@ -14,6 +14,7 @@ use core::fmt;
 
 use embedded_hal::pwm::{ErrorType, SetDutyCycle};
 
+use crate::flash_str;
 use crate::gpio::{AnyPin, MainPin};
 use crate::hw_timer::{self, Frc1};
 use crate::sys;
@@ -199,7 +200,7 @@ impl SetDutyCycle for Channel {
 
 impl fmt::Display for PeriodOutOfRange {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the PWM period must be from 1 to 100 ms")
+        flash_str!("the PWM period must be from 1 to 100 ms").write_to(f)
     }
 }
 

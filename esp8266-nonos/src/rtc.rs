@@ -18,6 +18,7 @@ use core::marker::PhantomData;
 /// Plain data, which is valid whatever its bytes. Derive it with `bytemuck`.
 pub use bytemuck::Pod;
 
+use crate::flash_str;
 use crate::runtime::TaskOnly;
 use crate::sys;
 use crate::time::Duration;
@@ -62,7 +63,7 @@ pub struct OutOfBounds;
 
 impl fmt::Display for OutOfBounds {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the range leaves the 512 bytes of RTC memory")
+        flash_str!("the range leaves the 512 bytes of RTC memory").write_to(f)
     }
 }
 

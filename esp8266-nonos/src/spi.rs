@@ -9,6 +9,7 @@ use core::fmt;
 use embedded_hal::spi::{ErrorType, SpiBus};
 pub use embedded_hal::spi::{MODE_0, MODE_1, MODE_2, MODE_3, Mode, Phase, Polarity};
 
+use crate::flash_str;
 use crate::gpio::{AnyPin, Gpio};
 use crate::sys;
 
@@ -207,7 +208,7 @@ impl SpiBus for Spi {
 
 impl fmt::Display for ConfigError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the frequency must be from 1 kHz to 40 MHz")
+        flash_str!("the frequency must be from 1 kHz to 40 MHz").write_to(f)
     }
 }
 

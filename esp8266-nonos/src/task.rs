@@ -18,6 +18,7 @@ use core::cell::{Cell, RefCell, UnsafeCell};
 use core::fmt;
 use core::marker::PhantomData;
 
+use crate::flash_str;
 pub use crate::runtime::TaskLocal;
 use crate::runtime::TaskOnly;
 use crate::sys;
@@ -175,7 +176,7 @@ impl<T> fmt::Debug for Full<T> {
 
 impl<T> fmt::Display for Full<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the task queue is full")
+        flash_str!("the task queue is full").write_to(f)
     }
 }
 

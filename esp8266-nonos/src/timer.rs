@@ -25,6 +25,7 @@ use core::ffi::c_void;
 use core::fmt;
 use core::mem;
 
+use crate::flash_str;
 use crate::runtime::TaskLocal;
 use crate::sys;
 use crate::time::{self, Duration, IDLE_TIMER, Instant, LONGEST_SDK_WAIT_MS};
@@ -75,7 +76,7 @@ pub struct PeriodTooShort;
 
 impl fmt::Display for PeriodTooShort {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the period is shorter than the timer's resolution")
+        flash_str!("the period is shorter than the timer's resolution").write_to(f)
     }
 }
 

@@ -1,7 +1,8 @@
 //! The network that the examples join.
+#![allow(dead_code, reason = "each example uses a part")]
 
 use esp8266_nonos::println;
-use esp8266_nonos::wifi::{Event, StationConfig, Wifi};
+use esp8266_nonos::wifi::{Event, IpConfig, StationConfig, Wifi};
 
 /// The virtual LAN's access point, unless the build has `WIFI_SSID` and, for a protected network,
 /// `WIFI_PASSWORD` in its environment.
@@ -14,10 +15,17 @@ pub fn network() -> StationConfig {
 }
 
 /// Joins [`network`], again whenever it is lost, and prints each change.
-#[allow(dead_code, reason = "some examples handle the events themselves")]
 pub fn stay_online(wifi: &Wifi) {
-    wifi.on_event(|_, event| match event {
-        Event::GotIp(config) => println!("online at {}", config.address),
+    when_online(wifi, |_| {});
+}
+
+/// As [`stay_online`], and runs `action` each time that the chip gets an address.
+pub fn when_online(wifi: &Wifi, mut action: impl FnMut(IpConfig) + 'static) {
+    wifi.on_event(move |_, event| match event {
+        Event::GotIp(config) => {
+            println!("online at {}", config.address);
+            action(config);
+        }
         Event::Disconnected { reason, .. } => println!("offline: {reason}"),
         _ => {}
     });

@@ -111,7 +111,7 @@ pub fn expand(options: TokenStream, function: TokenStream) -> Result<TokenStream
                 #timers
                 unsafe { ::esp8266_nonos::__private::start(__NONOS_MAIN, #baud, #task_priority) }
             }
-            ::esp8266_nonos::sys::entry!(__nonos_init);
+            ::esp8266_nonos::sys::entry!(unsafe __nonos_init);
         };
     })
 }

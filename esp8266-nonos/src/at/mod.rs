@@ -33,6 +33,7 @@ pub use arguments::Arguments;
 pub use command::Command;
 pub use port::{Port, Quoted};
 
+use crate::flash_str;
 use crate::task::Priorities;
 use crate::uart::Uart0;
 use crate::wifi::Wifi;
@@ -63,12 +64,15 @@ pub fn start(
     }
     let commands: Vec<_> = commands.into_iter().collect();
     let table = command::table(&commands)?;
-    if (system::free_heap() as usize) < HEAP_TO_START {
+    if system::free_heap() < HEAP_TO_START {
         return Err(StartError::OutOfMemory);
     }
     let table = table.leak();
     command::keep(commands);
     console::flush();
+    crate::uart::service::IS_FOREIGN.get().set(true);
+    // A writer on UART1 that waits for the interrupt asks again.
+    crate::uart::service::DELIVER.schedule();
     // SAFETY: this runs once, and owns all that the library takes. The table and its names last
     // for good, and there is heap for the library's unchecked allocations.
     unsafe {
@@ -108,17 +112,25 @@ pub enum StartError {
 
 impl fmt::Display for StartError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
+        let message = match self {
             Self::BadName(name) => {
-                return write!(f, "AT cannot match \"{name}\": use 1 to 127 visible ASCII characters, with no digit, = or ?");
+                return write!(
+                    f,
+                    "AT cannot match \"{name}\": use 1 to 127 visible ASCII characters, with no digit, = or ?"
+                );
             }
             Self::NameTaken(name) => return write!(f, "AT{name} exists: choose another name"),
-            Self::TooManyCommands => "AT takes at most 256 commands of your own",
-            Self::Priorities => "AT needs task priorities 0 and 1: leave `task_priority` at 2",
-            Self::NoPartition => "AT needs a partition for its settings: under [package.metadata.nonos.partitions], \
-                 write at = { offset = 0x3F8000, size = \"12KiB\", type = 7 }",
-            Self::OutOfMemory => "AT needs 16 KiB of free heap: start it earlier",
-        })
+            Self::TooManyCommands => flash_str!("AT takes at most 256 commands of your own"),
+            Self::Priorities => {
+                flash_str!("AT needs task priorities 0 and 1: leave `task_priority` at 2")
+            }
+            Self::NoPartition => flash_str!(
+                "AT needs a partition for its settings: under [package.metadata.nonos.partitions], \
+                 write at = { offset = 0x3F8000, size = \"12KiB\", type = 7 }"
+            ),
+            Self::OutOfMemory => flash_str!("AT needs 16 KiB of free heap: start it earlier"),
+        };
+        message.write_to(f)
     }
 }
 
@@ -144,14 +156,15 @@ pub enum Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Missing => "an argument is missing",
-            Self::NotAnInt => "expected a 32-bit decimal number",
-            Self::NotAString => "expected UTF-8 between quotes",
-            Self::TooLong => "the string is too long",
-            Self::TooMany => "too many arguments",
-            Self::Failed => "the command failed",
-        })
+        let message = match self {
+            Self::Missing => flash_str!("an argument is missing"),
+            Self::NotAnInt => flash_str!("expected a 32-bit decimal number"),
+            Self::NotAString => flash_str!("expected UTF-8 between quotes"),
+            Self::TooLong => flash_str!("the string is too long"),
+            Self::TooMany => flash_str!("too many arguments"),
+            Self::Failed => flash_str!("the command failed"),
+        };
+        message.write_to(f)
     }
 }
 

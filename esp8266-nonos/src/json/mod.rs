@@ -23,6 +23,7 @@ mod parser;
 mod printer;
 mod tree;
 
+use crate::flash_str;
 use alloc::collections::TryReserveError;
 use core::fmt;
 
@@ -78,20 +79,21 @@ pub enum Unsupported {
 
 impl fmt::Display for Unsupported {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::TopLevelValue => "a text that is not an object",
-            Self::NegativeNumber => "a negative number",
-            Self::Exponent => "an exponent",
-            Self::Boolean => "true or false",
-            Self::Null => "null",
-            Self::NulCharacter => "a NUL in a string",
-        })
+        let message = match self {
+            Self::TopLevelValue => flash_str!("a text that is not an object"),
+            Self::NegativeNumber => flash_str!("a negative number"),
+            Self::Exponent => flash_str!("an exponent"),
+            Self::Boolean => flash_str!("true or false"),
+            Self::Null => flash_str!("null"),
+            Self::NulCharacter => flash_str!("a NUL in a string"),
+        };
+        message.write_to(f)
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
+        let message = match self {
             Self::Syntax(offset) => return write!(f, "invalid JSON at byte {offset}"),
             Self::Unsupported(what, offset) => {
                 return write!(
@@ -99,14 +101,19 @@ impl fmt::Display for Error {
                     "libjson cannot read {what} (byte {offset}); use serde-json-core"
                 );
             }
-            Self::CutOff => "the JSON text ends too early",
-            Self::TooDeep => "nested deeper than libjson's 10 levels",
-            Self::TooManyMembers => "an object or array has more than libjson's 255 members",
-            Self::WrongType => "the current token is of another kind",
-            Self::NotAnInt => "the number is not a 32-bit integer; copy its text instead",
-            Self::BufferTooSmall => "the value does not fit the buffer",
-            Self::OutOfMemory => "out of memory",
-        })
+            Self::CutOff => flash_str!("the JSON text ends too early"),
+            Self::TooDeep => flash_str!("nested deeper than libjson's 10 levels"),
+            Self::TooManyMembers => {
+                flash_str!("an object or array has more than libjson's 255 members")
+            }
+            Self::WrongType => flash_str!("the current token is of another kind"),
+            Self::NotAnInt => {
+                flash_str!("the number is not a 32-bit integer; copy its text instead")
+            }
+            Self::BufferTooSmall => flash_str!("the value does not fit the buffer"),
+            Self::OutOfMemory => flash_str!("out of memory"),
+        };
+        message.write_to(f)
     }
 }
 

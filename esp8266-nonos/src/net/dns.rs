@@ -13,14 +13,14 @@
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
-use core::cell::Cell;
 use core::ffi::c_void;
 use core::net::Ipv4Addr;
 use core::{fmt, ptr};
 
+use super::turns::{Ticket, Turns};
 use super::{from_sdk, to_sdk};
+use crate::flash_str;
 use crate::runtime::job::Job;
-use crate::runtime::registry::{Registry, Slot};
 use crate::runtime::{OutOfMemory, TaskLocal, try_box};
 use crate::sys;
 
@@ -28,29 +28,10 @@ const LONGEST_NAME: usize = 253;
 const LONGEST_LABEL: usize = 63;
 
 type Outcome = Result<Ipv4Addr, Error>;
-type OnDone = Box<dyn FnOnce(Outcome)>;
 
-struct Request {
-    /// With a NUL at its end.
-    name: Vec<u8>,
-    /// Gone once it has been called, or the lookup is cancelled.
-    on_done: Cell<Option<OnDone>>,
-    finished: Cell<bool>,
-}
-
-struct Resolver {
-    requests: Registry<Request>,
-    /// The request that the SDK is working on. It cannot be called off.
-    current: Cell<Option<Slot<Request>>>,
-    answer: Cell<Option<Outcome>>,
-}
-
-static RESOLVER: TaskLocal<Resolver> = TaskLocal::new(Resolver {
-    requests: Registry::new(),
-    current: Cell::new(None),
-    answer: Cell::new(None),
-});
-static JOB: Job = Job::new(serve);
+/// Each name has a NUL at its end.
+static LOOKUPS: TaskLocal<Turns<Vec<u8>, Outcome>> = TaskLocal::new(Turns::new(&JOB));
+static JOB: Job = Job::new(|| LOOKUPS.get().serve(|name| ask(name)));
 
 /// Why a name has no address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,7 +51,7 @@ pub enum Error {
 
 /// A lookup under way. Dropping it cancels it.
 #[must_use = "a lookup is cancelled when it is dropped; keep it, or call `detach`"]
-pub struct Lookup(Option<Slot<Request>>);
+pub struct Lookup(Ticket<Vec<u8>, Outcome>);
 
 /// Looks up `name`, which may also be a numeric address. `on_done` runs once, and never before
 /// this returns.
@@ -82,28 +63,24 @@ pub fn resolve(
     name: &str,
     on_done: impl FnOnce(Result<Ipv4Addr, Error>) + 'static,
 ) -> Result<Lookup, Error> {
-    start(name.as_bytes(), try_box(on_done)?)
+    start(name, try_box(on_done)?)
 }
 
-fn start(name: &[u8], on_done: OnDone) -> Result<Lookup, Error> {
-    let name = name.strip_suffix(b".").unwrap_or(name);
-    if !is_valid(name) {
-        return Err(Error::InvalidName);
-    }
+fn start(name: &str, on_done: Box<dyn FnOnce(Outcome)>) -> Result<Lookup, Error> {
+    let name = checked(name).ok_or(Error::InvalidName)?;
     let mut terminated = Vec::new();
     terminated
         .try_reserve_exact(name.len() + 1)
         .map_err(|_| OutOfMemory)?;
     terminated.extend_from_slice(name);
     terminated.push(0);
-    let request = Request {
-        name: terminated,
-        on_done: Cell::new(Some(on_done)),
-        finished: Cell::new(false),
-    };
-    let request = RESOLVER.get().requests.insert(request)?;
-    JOB.schedule();
-    Ok(Lookup(Some(request)))
+    Ok(Lookup(LOOKUPS.get().add(terminated, on_done)?))
+}
+
+/// The name without a final dot, if the SDK can take it.
+pub(super) fn checked(name: &str) -> Option<&[u8]> {
+    let name = name.as_bytes();
+    Some(name.strip_suffix(b".").unwrap_or(name)).filter(|name| is_valid(name))
 }
 
 fn is_valid(name: &[u8]) -> bool {
@@ -116,19 +93,8 @@ fn is_valid(name: &[u8]) -> bool {
 
 impl Lookup {
     /// Lets the lookup finish without a handle.
-    pub fn detach(mut self) {
-        self.0 = None;
-        JOB.schedule();
-    }
-}
-
-impl Drop for Lookup {
-    fn drop(&mut self) {
-        if let Some(request) = self.0.take() {
-            request.finished.set(true);
-            request.on_done.take();
-            JOB.schedule();
-        }
+    pub fn detach(self) {
+        self.0.detach();
     }
 }
 
@@ -136,31 +102,6 @@ impl fmt::Debug for Lookup {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Lookup").finish_non_exhaustive()
     }
-}
-
-fn serve() {
-    let resolver = RESOLVER.get();
-    match (resolver.current.take(), resolver.answer.take()) {
-        (Some(request), Some(outcome)) => {
-            JOB.schedule();
-            request.finished.set(true);
-            if let Some(on_done) = request.on_done.take() {
-                on_done(outcome);
-            }
-        }
-        (Some(request), None) => resolver.current.set(Some(request)),
-        (None, _) => {
-            if let Some(request) = resolver
-                .requests
-                .iter()
-                .find(|request| !request.finished.get())
-            {
-                ask(&request.name);
-                resolver.current.set(Some(request));
-            }
-        }
-    }
-    resolver.requests.sweep(|request| request.finished.get());
 }
 
 fn ask(name: &[u8]) {
@@ -194,8 +135,7 @@ unsafe extern "C" fn on_found(_name: *const u8, address: *mut sys::ip_addr, _: *
 }
 
 fn answer(outcome: Outcome) {
-    RESOLVER.get().answer.set(Some(outcome));
-    JOB.schedule();
+    LOOKUPS.get().answer(outcome);
 }
 
 /// The two servers, in the order that they are asked. An unused one is 0.0.0.0.
@@ -224,13 +164,14 @@ impl From<OutOfMemory> for Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::InvalidName => "not a valid host name",
-            Self::NotFound => "host not found",
-            Self::Busy => "too many lookups at once",
-            Self::OutOfMemory => "out of memory",
+        let message = match self {
+            Self::InvalidName => flash_str!("not a valid host name"),
+            Self::NotFound => flash_str!("host not found"),
+            Self::Busy => flash_str!("too many lookups at once"),
+            Self::OutOfMemory => flash_str!("out of memory"),
             Self::Sdk(code) => return write!(f, "espconn error {code}"),
-        })
+        };
+        message.write_to(f)
     }
 }
 

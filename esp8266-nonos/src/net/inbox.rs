@@ -3,6 +3,7 @@
 use core::cell::{Cell, RefCell};
 
 use super::chunks::Queue;
+use crate::sys::nonos_packet;
 
 /// Received bytes may dip into the heap's reserve, down to what lwIP needs to answer a burst. So
 /// may a connection's first segment, since queued bytes may have taken every other large block.
@@ -11,20 +12,46 @@ pub const LAST_RESERVE: usize = 2048;
 #[derive(Default)]
 pub struct Inbox {
     queue: RefCell<Queue>,
+    /// Spares a copy of what is read at once. While there is one, the queue is empty.
+    packet: Cell<Option<nonos_packet>>,
+    /// How many bytes at the packet's end are unread.
+    left_in_packet: Cell<usize>,
     reading: Cell<bool>,
 }
 
 impl Inbox {
     pub fn len(&self) -> usize {
-        self.queue.borrow().len()
+        self.queue.borrow().len() + self.left_in_packet.get()
     }
 
     /// Adds `bytes`, and tells whether the heap had room for them all.
     pub fn keep(&self, bytes: &[u8]) -> bool {
+        self.release_packet() && self.copy(bytes)
+    }
+
+    fn copy(&self, bytes: &[u8]) -> bool {
         self.queue.borrow_mut().extend(bytes, LAST_RESERVE) == bytes.len()
     }
 
+    /// Starts an empty inbox with `packet`, until [`release_packet`](Self::release_packet).
+    pub fn hold(&self, packet: nonos_packet) {
+        self.left_in_packet.set(packet.bytes().len());
+        self.packet.set(Some(packet));
+    }
+
+    pub fn has_packet(&self) -> bool {
+        self.left_in_packet.get() != 0
+    }
+
+    /// Gives the radio its buffer back, and tells whether the heap had room for what is unread.
+    pub fn release_packet(&self) -> bool {
+        let (packet, left) = (self.packet.take(), self.left_in_packet.take());
+        packet.is_none_or(|packet| self.copy(last(packet.bytes(), left)))
+    }
+
     pub fn clear(&self) {
+        self.packet.take();
+        self.left_in_packet.take();
         self.queue.borrow_mut().clear();
     }
 
@@ -35,6 +62,12 @@ impl Inbox {
             return 0;
         }
         let mut total = 0;
+        if let Some(packet) = self.packet.take() {
+            let offered = self.left_in_packet.take();
+            total = reader(last(packet.bytes(), offered)).min(offered);
+            self.left_in_packet.set(offered - total);
+            self.packet.set((total < offered).then_some(packet));
+        }
         loop {
             let Some(mut chunk) = self.queue.borrow_mut().pop_front() else {
                 break;
@@ -51,6 +84,12 @@ impl Inbox {
         self.reading.set(false);
         total
     }
+}
+
+fn last(bytes: &[u8], count: usize) -> &[u8] {
+    bytes
+        .get(bytes.len().wrapping_sub(count)..)
+        .unwrap_or_default()
 }
 
 /// A reader that copies into `buffer` until that is full.

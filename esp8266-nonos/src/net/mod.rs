@@ -11,9 +11,16 @@ pub(crate) mod asynch;
 mod chunks;
 pub mod dns;
 mod inbox;
+#[cfg(feature = "mdns")]
+pub mod mdns;
+#[cfg(feature = "ping")]
+pub mod ping;
+#[cfg(feature = "sntp")]
+pub mod sntp;
 pub mod tcp;
 #[cfg(feature = "tls")]
 pub mod tls;
+mod turns;
 pub mod udp;
 
 use core::fmt;
@@ -26,6 +33,7 @@ pub use asynch::{
     ConnectedUdpSocket, Stack, TcpListener, TcpReader, TcpStream, TcpWriter, UdpSocket, resolve,
 };
 
+use crate::flash_str;
 use crate::runtime::OutOfMemory;
 use crate::sys;
 use crate::system::{HEAP_RESERVE, free_heap};
@@ -62,8 +70,8 @@ impl From<OutOfMemory> for BindError {
 impl fmt::Display for BindError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::AddressInUse => f.write_str("the port is in use"),
-            Self::OutOfMemory => f.write_str("out of memory"),
+            Self::AddressInUse => flash_str!("the port is in use").write_to(f),
+            Self::OutOfMemory => flash_str!("out of memory").write_to(f),
             Self::Sdk(code) => write!(f, "espconn error {code}"),
         }
     }

@@ -19,10 +19,11 @@ use core::{fmt, ptr};
 
 use super::chunks::{Chunk, Queue};
 use super::{BindError, heap_has, to_sdk, unused_port};
+use crate::flash_str;
 use crate::runtime::handler::Handler;
 use crate::runtime::job::Job;
 use crate::runtime::registry::{Registry, Slot};
-use crate::runtime::{TaskLocal, c_bytes, try_box};
+use crate::runtime::{TaskLocal, try_box};
 use crate::sys;
 use crate::system::HEAP_RESERVE;
 
@@ -94,7 +95,7 @@ pub enum Error {
 impl Socket {
     /// Opens `port`, or a free one for 0. `on_receive` gets each datagram and its sender.
     ///
-    /// Broadcasts arrive too. The SDK drops empty datagrams.
+    /// Broadcasts arrive too. Empty datagrams are dropped.
     ///
     /// # Errors
     /// If another socket has the port, or the heap is full.
@@ -141,10 +142,12 @@ impl Socket {
             (*port.udp.get()).local_port = number.into();
             (*raw).type_ = sys::ESPCONN_UDP;
             (*raw).proto.udp = port.udp.get();
-            (*raw).reverse = ptr::from_ref(port).cast_mut().cast();
-            sys::espconn_regist_recvcb(raw, Some(on_receive));
             sys::espconn_create(raw)
         })?;
+        // SAFETY: the socket has just been made, and its port outlives it.
+        unsafe {
+            sys::nonos_udp_receive_directly(port.raw.get(), on_receive, ptr::from_ref(port).cast())
+        };
         port.attached.set(true);
         port.handler.set(handler);
         Ok(socket)
@@ -286,15 +289,22 @@ impl fmt::Debug for Socket {
 }
 
 impl Port {
-    fn enqueue(&self, bytes: &[u8], sender: &sys::remot_info) -> Option<()> {
-        let backlog = self.backlog.get() + SENDER_SIZE + bytes.len() + DATAGRAM_OVERHEAD;
+    fn enqueue(
+        &self,
+        sender: SocketAddrV4,
+        length: usize,
+        pieces: &mut dyn Iterator<Item = &[u8]>,
+    ) -> Option<()> {
+        let backlog = self.backlog.get() + SENDER_SIZE + length + DATAGRAM_OVERHEAD;
         if backlog > BACKLOG {
             return None;
         }
-        let mut chunk = Chunk::new(SENDER_SIZE + bytes.len(), HEAP_RESERVE)?;
-        chunk.append(&sender.remote_ip);
-        chunk.append(&(sender.remote_port as u16).to_le_bytes());
-        chunk.append(bytes);
+        let mut chunk = Chunk::new(SENDER_SIZE + length, HEAP_RESERVE)?;
+        let ([a, b, c, d], [low, high]) = (sender.ip().octets(), sender.port().to_le_bytes());
+        chunk.append(&[a, b, c, d, low, high]);
+        for piece in pieces {
+            chunk.append(piece);
+        }
         self.inbox.borrow_mut().push_back(chunk);
         self.backlog.set(backlog);
         Some(())
@@ -308,21 +318,22 @@ impl Port {
     }
 }
 
-unsafe extern "C" fn on_receive(raw: *mut c_void, bytes: *mut u8, length: u16) {
-    let raw: *mut sys::espconn = raw.cast();
-    let mut sender: *mut sys::remot_info = ptr::null_mut();
-    // SAFETY: the SDK has the struct, so its port is alive. It lends the bytes for this call, and
-    // the sender's record until the next one of its kind.
-    unsafe {
-        let port: &Port = &*(*raw).reverse.cast();
-        let known = sys::espconn_get_connection_info(raw, &raw mut sender, 0) == sys::ESPCONN_OK;
-        if !known
-            || port
-                .enqueue(c_bytes(bytes, length.into()), &*sender)
-                .is_none()
-        {
-            port.dropped.update(|count| count.saturating_add(1));
-        }
+/// # Safety
+/// `port` is one whose struct the SDK has.
+unsafe fn on_receive(
+    port: *const c_void,
+    sender: SocketAddrV4,
+    length: usize,
+    pieces: &mut dyn Iterator<Item = &[u8]>,
+) {
+    // SAFETY: by the invariant of `PORTS`, such a port is alive.
+    let port: &Port = unsafe { &*port.cast() };
+    // As in espconn, which cannot send one either.
+    if length == 0 {
+        return;
+    }
+    if port.enqueue(sender, length, pieces).is_none() {
+        port.dropped.update(|count| count.saturating_add(1));
     }
     JOB.schedule();
 }
@@ -348,16 +359,17 @@ fn serve() {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Empty => "the datagram is empty",
-            Self::TooLarge => "the datagram has more than 1472 bytes",
-            Self::InvalidAddress => "invalid address",
-            Self::NoRoute => "no route to the host",
-            Self::OutOfMemory => "out of memory",
-            Self::AddressInUse => "the port is in use",
-            Self::Closed => "the socket is closed",
+        let message = match self {
+            Self::Empty => flash_str!("the datagram is empty"),
+            Self::TooLarge => flash_str!("the datagram has more than 1472 bytes"),
+            Self::InvalidAddress => flash_str!("invalid address"),
+            Self::NoRoute => flash_str!("no route to the host"),
+            Self::OutOfMemory => flash_str!("out of memory"),
+            Self::AddressInUse => flash_str!("the port is in use"),
+            Self::Closed => flash_str!("the socket is closed"),
             Self::Sdk(code) => return write!(f, "espconn error {code}"),
-        })
+        };
+        message.write_to(f)
     }
 }
 

@@ -14,6 +14,7 @@ use core::fmt;
 pub use download::download;
 
 use crate::flash::{self, Partition, SECTOR_SIZE};
+use crate::flash_str;
 use crate::runtime::TaskLocal;
 use crate::sys;
 
@@ -307,21 +308,22 @@ impl From<flash::Error> for Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::NoSlots => "no slots: set ota = true in [package.metadata.nonos]",
-            Self::Busy => "another update is under way",
-            Self::TooLong => "the image is too long",
-            Self::Truncated => "the image is cut short",
-            Self::NotAnImage => "this is not an update image",
-            Self::WrongSlot => "the image is for the other slot",
-            Self::WrongFlashSize => "the image is for another flash size",
-            Self::Corrupt => "the image does not match its SHA-256",
-            Self::BadSignature => "the image's signature is wrong",
-            Self::BadPath => "the path must start with / and be escaped",
-            Self::Download => "the download failed",
-            Self::OutOfMemory => "the heap is full",
+        let message = match self {
+            Self::NoSlots => flash_str!("no slots: set ota = true in [package.metadata.nonos]"),
+            Self::Busy => flash_str!("another update is under way"),
+            Self::TooLong => flash_str!("the image is too long"),
+            Self::Truncated => flash_str!("the image is cut short"),
+            Self::NotAnImage => flash_str!("this is not an update image"),
+            Self::WrongSlot => flash_str!("the image is for the other slot"),
+            Self::WrongFlashSize => flash_str!("the image is for another flash size"),
+            Self::Corrupt => flash_str!("the image does not match its SHA-256"),
+            Self::BadSignature => flash_str!("the image's signature is wrong"),
+            Self::BadPath => flash_str!("the path must start with / and be escaped"),
+            Self::Download => flash_str!("the download failed"),
+            Self::OutOfMemory => flash_str!("the heap is full"),
             Self::Flash(error) => return error.fmt(f),
-        })
+        };
+        message.write_to(f)
     }
 }
 

@@ -3,6 +3,7 @@
 use core::fmt;
 
 use super::job;
+use crate::flash_str;
 use crate::{Sdk, net, time};
 
 /// Says that C has the firmware's `user_init`. It stands in place of [`macro@crate::main`].
@@ -65,7 +66,7 @@ impl Sdk {
 
 impl fmt::Display for AlreadyTaken {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the Sdk was taken before")
+        flash_str!("the Sdk was taken before").write_to(f)
     }
 }
 

@@ -36,7 +36,13 @@ fn panic(info: &core::panic::PanicInfo<'_>) -> ! {
     // The message is the user's code, and may panic in turn.
     if !PANICKING.load(Relaxed) {
         PANICKING.store(true, Relaxed);
-        crate::println!("\n{info}");
+        // Piece by piece, since `Display` for a `str` is 600 bytes that firmware may not need.
+        crate::print!("\npanicked at ");
+        if let Some(place) = info.location() {
+            crate::console::write(place.file().as_bytes());
+            crate::println!(":{}:{}:", place.line(), place.column());
+        }
+        crate::println!("{}", info.message());
     }
     announce(PANIC_STATUS);
     // SAFETY: this is how the SDK's own crash handler restarts, from any context.

@@ -2,6 +2,7 @@
 
 use core::fmt;
 
+use crate::flash_str;
 use crate::sys;
 use crate::time::{self, Duration};
 
@@ -28,7 +29,7 @@ pub struct SleepTooLong;
 
 impl fmt::Display for SleepTooLong {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the sleep is too long: take several of at most three hours")
+        flash_str!("the sleep is too long: take several of at most three hours").write_to(f)
     }
 }
 

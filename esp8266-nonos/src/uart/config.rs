@@ -1,5 +1,6 @@
 //! A port's speed and frame format.
 
+use crate::flash_str;
 use core::fmt;
 
 const CLOCK_HZ: u32 = 80_000_000;
@@ -115,10 +116,13 @@ impl Config {
 
 impl fmt::Display for ConfigError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Baud => "the speed must be from 110 to 4,000,000 baud",
-            Self::BufferSize => "the receive buffer must hold a byte, and fit in the heap",
-        })
+        let message = match self {
+            Self::Baud => flash_str!("the speed must be from 110 to 4,000,000 baud"),
+            Self::BufferSize => {
+                flash_str!("the receive buffer must hold a byte, and fit in the heap")
+            }
+        };
+        message.write_to(f)
     }
 }
 

@@ -23,7 +23,7 @@ mod config;
 mod io;
 mod port;
 mod receiver;
-mod service;
+pub(crate) mod service;
 mod transmitter;
 
 pub use config::{Config, ConfigError, DataBits, Parity, StopBits};

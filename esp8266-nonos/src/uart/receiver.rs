@@ -9,6 +9,7 @@ use core::task::Poll;
 
 use super::port::*;
 use super::service::{self, DELIVER, LISTENERS, RING, Ring};
+use crate::flash_str;
 use crate::runtime::TaskOnly;
 
 /// The most that is copied with interrupts masked.
@@ -119,11 +120,14 @@ impl Drop for Receiver {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Overrun => "received bytes were lost: read sooner, or use a larger buffer",
-            Self::Framing => "a byte had no stop bit: check the speed",
-            Self::Parity => "a byte had the wrong parity",
-        })
+        let message = match self {
+            Self::Overrun => {
+                flash_str!("received bytes were lost: read sooner, or use a larger buffer")
+            }
+            Self::Framing => flash_str!("a byte had no stop bit: check the speed"),
+            Self::Parity => flash_str!("a byte had the wrong parity"),
+        };
+        message.write_to(f)
     }
 }
 

@@ -101,6 +101,8 @@ pub static LISTENERS: TaskLocal<Listeners> = TaskLocal::new(Listeners {
     reader: Cell::new(None),
     writers: [const { Cell::new(None) }; 2],
 });
+/// The AT library has the interrupt, which both ports share.
+pub static IS_FOREIGN: TaskLocal<Cell<bool>> = TaskLocal::new(Cell::new(false));
 pub static DELIVER: Job = Job::new(deliver);
 // SAFETY: the function starts with the marker, and ignores its argument.
 static UART_INTERRUPT: Routine = unsafe { Routine::new(uart_interrupt) };

@@ -108,6 +108,10 @@ impl Transmitter {
     }
 
     fn wake_below<T>(&self, unsent: u32, context: &Context<'_>) -> Poll<T> {
+        if service::IS_FOREIGN.get().get() {
+            context.waker().wake_by_ref();
+            return Poll::Pending;
+        }
         let port = self.0;
         let writer = &LISTENERS.get().writers[usize::from(port == Port::ONE)];
         writer.set(Some(context.waker().clone()));

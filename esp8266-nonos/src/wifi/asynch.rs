@@ -13,6 +13,7 @@ use super::{
 };
 use crate::executor::wait::{Waiters, oneshot, yield_now};
 use crate::executor::{poll_deadline, sleep};
+use crate::flash_str;
 use crate::runtime::TaskLocal;
 use crate::runtime::registry::{Registry, Slot};
 use crate::time::{Duration, Instant};
@@ -239,8 +240,8 @@ impl fmt::Display for JoinError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Start(error) => error.fmt(f),
-            Self::NetworkNotFound => f.write_str("network not found"),
-            Self::WrongPassword => f.write_str("wrong password"),
+            Self::NetworkNotFound => flash_str!("network not found").write_to(f),
+            Self::WrongPassword => flash_str!("wrong password").write_to(f),
             Self::Disconnected(reason) => reason.fmt(f),
             Self::TimedOut => f.write_str("timed out"),
         }

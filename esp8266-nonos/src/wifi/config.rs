@@ -4,6 +4,7 @@ use core::fmt;
 use core::ops::RangeInclusive;
 
 use super::{MacAddress, Password, Security, Ssid};
+use crate::flash_str;
 use crate::sys;
 
 const CHANNELS: RangeInclusive<u8> = 1..=14;
@@ -26,13 +27,14 @@ pub enum ConfigError {
 
 impl fmt::Display for ConfigError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::SsidLength => "an SSID has 1 to 32 bytes",
-            Self::SsidHasNul => "the SSID has a zero byte",
-            Self::Password => "a password has 8 to 63 bytes, or 64 hex digits",
-            Self::Channel => "channels run from 1 to 14",
-            Self::OutOfRange => "a number is out of range",
-        })
+        let message = match self {
+            Self::SsidLength => flash_str!("an SSID has 1 to 32 bytes"),
+            Self::SsidHasNul => flash_str!("the SSID has a zero byte"),
+            Self::Password => flash_str!("a password has 8 to 63 bytes, or 64 hex digits"),
+            Self::Channel => flash_str!("channels run from 1 to 14"),
+            Self::OutOfRange => flash_str!("a number is out of range"),
+        };
+        message.write_to(f)
     }
 }
 

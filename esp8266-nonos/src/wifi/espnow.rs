@@ -26,6 +26,7 @@ use core::{fmt, ptr};
 
 use super::inbox::Inbox;
 use super::{Interface, MacAddress, Wifi, claim};
+use crate::flash_str;
 use crate::runtime::handler::Handler;
 use crate::runtime::job::Job;
 use crate::runtime::{OutOfMemory, TaskLocal, TaskOnly, c_bytes, try_box};
@@ -107,15 +108,16 @@ impl From<OutOfMemory> for Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::AlreadyStarted => "ESP-NOW is running already",
-            Self::MessageLength => "a message has 1 to 250 bytes",
-            Self::Busy => "too many messages are waiting to be sent",
-            Self::TooManyPeers => "too many peers",
-            Self::PeerExists => "the peer exists already",
-            Self::NoSuchPeer => "no such peer",
+        let message = match self {
+            Self::AlreadyStarted => flash_str!("ESP-NOW is running already"),
+            Self::MessageLength => flash_str!("a message has 1 to 250 bytes"),
+            Self::Busy => flash_str!("too many messages are waiting to be sent"),
+            Self::TooManyPeers => flash_str!("too many peers"),
+            Self::PeerExists => flash_str!("the peer exists already"),
+            Self::NoSuchPeer => flash_str!("no such peer"),
             Self::Wifi(error) => return error.fmt(f),
-        })
+        };
+        message.write_to(f)
     }
 }
 

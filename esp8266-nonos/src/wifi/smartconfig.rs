@@ -63,6 +63,8 @@ static SESSION: TaskLocal<Session> = TaskLocal::new(Session {
     done: Cell::new(None),
     network: Cell::new(None),
 });
+/// For a phone that sends no name.
+static START_OVER: Job = Job::new(start_over);
 static REPORT: Job = Job::new(report);
 
 /// How the phone spells.
@@ -179,6 +181,14 @@ fn listen(wifi: &Wifi) -> Result<(), Error> {
     Ok(())
 }
 
+fn start_over() {
+    if SESSION.get().running.get() {
+        end();
+        // The library has just stopped, in the mode that it needs, so it has no reason to refuse.
+        let _ = listen(&Wifi::new());
+    }
+}
+
 fn end() {
     let session = SESSION.get();
     if !session.running.take() {
@@ -240,6 +250,9 @@ unsafe extern "C" fn on_status(status: sys::sc_status, data: *mut c_void) {
             sys::SC_STATUS_LINK => {
                 session.network.set(read_network(data.cast()));
                 session.received.set(true);
+                if session.network.get().is_none() {
+                    return START_OVER.schedule();
+                }
             }
             sys::SC_STATUS_LINK_OVER => {
                 let phone = data.cast::<[u8; 4]>().as_ref();
@@ -285,9 +298,7 @@ fn join(network: StationConfig) {
         sys::wifi_station_connect();
     }
     let timer = Timer::once(JOIN_PATIENCE, move || {
-        end();
-        // The library has just stopped, in the mode that it needs, so it has no reason to refuse.
-        let _ = listen(&Wifi::new());
+        start_over();
         tell(Progress::Failed(network));
     });
     SESSION.get().join_timer.set(Some(timer));

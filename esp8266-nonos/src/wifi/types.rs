@@ -3,6 +3,7 @@
 use core::fmt;
 use core::net::Ipv4Addr;
 
+use crate::flash_str;
 use crate::net::{from_sdk, to_sdk};
 use crate::runtime::OutOfMemory;
 use crate::sys;
@@ -190,16 +191,17 @@ impl From<OutOfMemory> for Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::InterfaceOff => "the interface is off",
-            Self::ModeChanging => "the interface is not on yet",
-            Self::InvalidArgument => "invalid argument",
-            Self::ScanInProgress => "a scan is under way",
-            Self::ScanInterrupted => "the scan was interrupted",
-            Self::RadioInUse => "the sniffer or smart config has the radio",
-            Self::OutOfMemory => "out of memory",
-            Self::Refused => "the SDK refused",
-        })
+        let message = match self {
+            Self::InterfaceOff => flash_str!("the interface is off"),
+            Self::ModeChanging => flash_str!("the interface is not on yet"),
+            Self::InvalidArgument => flash_str!("invalid argument"),
+            Self::ScanInProgress => flash_str!("a scan is under way"),
+            Self::ScanInterrupted => flash_str!("the scan was interrupted"),
+            Self::RadioInUse => flash_str!("the sniffer or smart config has the radio"),
+            Self::OutOfMemory => flash_str!("out of memory"),
+            Self::Refused => flash_str!("the SDK refused"),
+        };
+        message.write_to(f)
     }
 }
 

@@ -156,6 +156,7 @@ async fn datagrams(wifi: &Wifi) {
     go_online(wifi).await;
     assert_eq!(net::resolve("gateway.lan").await, Ok(GATEWAY));
     assert_eq!(net::resolve("nowhere.lan").await, Err(dns::Error::NotFound));
+    assert!(net::ping::round_trip(GATEWAY).await.is_ok());
     let refused = TcpStream::connect(SocketAddrV4::new(GATEWAY, 9001)).await;
     assert_eq!(refused.err(), Some(tcp::Error::Refused));
 

@@ -79,7 +79,7 @@ fn refuses_swapped_priorities(mut sdk: Sdk) {
 
 fn refuses_a_full_heap(sdk: Sdk) {
     let mut blocks = vec![];
-    while esp8266_nonos::system::free_heap() > 4000 {
+    while esp8266_nonos::system::free_heap() > 8000 {
         blocks.push(core::hint::black_box(vec![0u8; 1000]));
     }
     report(sdk, &[]);

@@ -232,9 +232,12 @@ fn pwm_is_accurate(sdk: Sdk) {
     assert!(pwm.set_period(ms(101)).is_err());
     pwm.set_period(period).unwrap();
     for (channel, duty) in channels.iter_mut().zip(duties) {
-        channel.set_duty((duty * u32::from(MAX_DUTY) / 1000) as u16);
+        let duty = (duty * u32::from(MAX_DUTY) / 1000) as u16;
+        channel.set_duty(duty);
+        assert_eq!(channel.duty(), duty);
     }
     println!("highest {}", pwm.highest_duty());
+    assert_eq!(pwm.period(), period);
     println!("running");
     after(20 * period.as_millis() as u64, move || {
         drop((pwm, channels));

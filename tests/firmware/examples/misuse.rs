@@ -92,13 +92,15 @@ fn overrun_in_rom(_: Sdk) {
 }
 
 fn stack_overflow(_: Sdk) {
+    /// With a small frame and a hidden call, so that the link driver adds no check of its own.
     #[inline(never)]
     fn descend(depth: u32) -> u32 {
-        let frame = black_box([depth; 64]);
+        static NEXT: fn(u32) -> u32 = descend;
+        let frame = black_box([depth; 4]);
         if depth == 0 {
             0
         } else {
-            descend(depth - 1) + black_box(frame)[0]
+            black_box(&NEXT)(depth - 1) + black_box(frame)[0]
         }
     }
     descend(black_box(1000));

@@ -21,6 +21,7 @@ use esp8266_nonos_test_firmware::{Counter, after, busy, cases, finally, ms};
 #[esp8266_nonos::main(task_priority = 1)]
 fn main(sdk: Sdk) {
     cases!(sdk;
+        constants_stay_in_flash,
         full_queue_returns_the_value, higher_priority_runs_first, task_that_posts_to_itself_lets_timers_run,
         allocations_are_aligned_and_freed, heap_keeps_a_reserve, atomics_of_every_width,
         critical_section_survives_the_sdk, logs_by_level, drives_each_pin, restarts, panics,
@@ -248,4 +249,29 @@ fn recursion_overflows(_: Sdk) {
         }
     }
     descend(black_box(0));
+}
+
+fn constants_stay_in_flash(_: Sdk) {
+    use esp8266_nonos::{flash_bytes, flash_str};
+
+    let (bytes, mut buffer) = (flash_bytes!(b"\x01\x02\x03\x04\x05"), [0; 3]);
+    assert!(bytes.iter().eq(1..=5) && flash_bytes!(&[]).is_empty());
+    assert_eq!((bytes.read(3, &mut buffer), buffer), (2, [4, 5, 0]));
+    assert_eq!(
+        (bytes.get(5), bytes.read(usize::MAX, &mut buffer)),
+        (None, 0)
+    );
+    assert_eq!(bytes.read_with(1, |piece| piece.len() - 1), 3);
+    // Characters of every length lie across the ends of its pieces.
+    let text = flash_str!(concat!(
+        "aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀",
+        "aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀aü€😀",
+    ));
+    assert_eq!(
+        text.as_bytes().read_with(1, <[u8]>::len),
+        text.as_bytes().len() - 1
+    );
+    println!("printed from flash: {text}");
+    println!("{}", esp8266_nonos::net::dns::Error::NotFound);
+    exit(0);
 }

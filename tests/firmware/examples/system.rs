@@ -64,7 +64,12 @@ fn partitions_are_confined(sdk: Sdk) {
 }
 
 fn counts_in_flash(sdk: Sdk) {
-    let flash = sdk.flash.take("settings").unwrap();
+    let flash = sdk
+        .flash
+        .take("settings")
+        .unwrap()
+        .with_atomic_erase()
+        .unwrap();
     let all = MapConfig::new(0..flash.size());
     let mut map = MapStorage::new(flash, all, Cache::new_uncached());
     let mut buffer = [0; 512];

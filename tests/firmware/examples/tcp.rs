@@ -99,6 +99,8 @@ fn listener_stops_accepting(_: Sdk) {
     let (slot, inner) = Slot::<Listener>::pair();
     slot.put(listen(move |connection| {
         inner.take().unwrap().stop_accepting();
+        // A later listener on the port has no say over this connection.
+        drop(Listener::bind(7, drop));
         connection.serve(echo);
     }));
 }

@@ -9,7 +9,7 @@ use super::TcpStream;
 use crate::executor::shared::Shared;
 use crate::executor::wait::Waiters;
 use crate::net::BindError;
-use crate::net::tcp::{Connection, Listener};
+use crate::net::tcp::{Connection, Listener, max_connections};
 
 /// A listening TCP port, on every interface.
 ///
@@ -32,11 +32,12 @@ impl Backlog {
     fn push(&self, connection: Connection) {
         connection.set_half_open(true);
         let mut connections = self.connections.borrow_mut();
-        // Without those that have ended, the limit on connections bounds the queue.
-        connections.retain(|waiting| waiting.outcome().is_none());
-        match connections.try_reserve(1) {
-            Ok(()) => connections.push_back(connection),
-            Err(_) => connection.abort(),
+        // One that has ended may still have bytes to be read.
+        connections.retain(|waiting| waiting.outcome().is_none() || waiting.unread() != 0);
+        if connections.len() < max_connections() && connections.try_reserve(1).is_ok() {
+            connections.push_back(connection);
+        } else {
+            connection.abort();
         }
         drop(connections);
         self.acceptors.wake();

@@ -2,6 +2,7 @@
 
 use core::fmt;
 
+use crate::flash_str;
 use crate::runtime::OutOfMemory;
 use crate::sys;
 
@@ -66,18 +67,19 @@ impl From<OutOfMemory> for Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::InvalidAddress => "not an address to connect to",
-            Self::NoRoute => "no route to the host",
-            Self::TooManyConnections => "too many connections",
-            Self::Refused => "connection refused",
-            Self::Reset => "connection reset by the peer",
-            Self::TimedOut => "timed out",
-            Self::Aborted => "connection aborted",
-            Self::Closed => "the connection is closed",
-            Self::OutOfMemory => "out of memory",
+        let message = match self {
+            Self::InvalidAddress => flash_str!("not an address to connect to"),
+            Self::NoRoute => flash_str!("no route to the host"),
+            Self::TooManyConnections => flash_str!("too many connections"),
+            Self::Refused => flash_str!("connection refused"),
+            Self::Reset => flash_str!("connection reset by the peer"),
+            Self::TimedOut => flash_str!("timed out"),
+            Self::Aborted => flash_str!("connection aborted"),
+            Self::Closed => flash_str!("the connection is closed"),
+            Self::OutOfMemory => flash_str!("out of memory"),
             Self::Sdk(code) => return write!(f, "espconn error {code}"),
-        })
+        };
+        message.write_to(f)
     }
 }
 
@@ -97,11 +99,12 @@ pub enum WriteError {
 
 impl fmt::Display for WriteError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Full => "the send buffer is full",
-            Self::TooLarge => "more bytes than the send buffer holds",
-            Self::Closed => "the connection is closed",
-        })
+        let message = match self {
+            Self::Full => flash_str!("the send buffer is full"),
+            Self::TooLarge => flash_str!("more bytes than the send buffer holds"),
+            Self::Closed => flash_str!("the connection is closed"),
+        };
+        message.write_to(f)
     }
 }
 
@@ -119,10 +122,11 @@ pub enum LimitError {
 
 impl fmt::Display for LimitError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::OutOfRange => "the limit is out of range",
-            Self::InUse => "open connections would break the limit",
-        })
+        let message = match self {
+            Self::OutOfRange => flash_str!("the limit is out of range"),
+            Self::InUse => flash_str!("open connections would break the limit"),
+        };
+        message.write_to(f)
     }
 }
 

@@ -116,6 +116,9 @@ impl Listener {
     /// Stops accepting, and leaves the connections that it accepted open.
     pub fn stop_accepting(mut self) {
         if let Some(port) = self.0.take() {
+            for machine in service::connections().filter(|machine| port.accepted(machine)) {
+                machine.orphaned.set(true);
+            }
             port.stop();
         }
     }
@@ -130,7 +133,9 @@ impl Drop for Listener {
     fn drop(&mut self) {
         if let Some(port) = self.0.take() {
             for machine in service::connections().filter(|machine| port.accepted(machine)) {
-                machine.close();
+                if !machine.orphaned.get() {
+                    machine.close();
+                }
             }
             port.stop();
         }
@@ -197,12 +202,18 @@ fn open(number: u16) -> Result<Slot<Port>, BindError> {
     unsafe {
         let raw = port.storage.prepare(number, Some(on_accept));
         BindError::check(sys::espconn_accept(raw))?;
-        sys::nonos_tcp_guard_accept();
+        sys::nonos_tcp_guard_accept(has_room_for_client);
         // This applies only to connections that `on_accept` cannot take charge of.
         sys::espconn_regist_time(raw, 1, 0);
     }
     port.attached.set(true);
     Ok(port)
+}
+
+/// For espconn's three blocks and for ours, so that no client is left to espconn's own closing,
+/// which corrupts lwIP's lists.
+fn has_room_for_client() -> bool {
+    heap_has(320 + size_of::<Machine>() + 64)
 }
 
 unsafe extern "C" fn on_accept(raw: *mut c_void) {

@@ -36,11 +36,14 @@ pub struct Machine {
     pub peer: SocketAddrV4,
     pub local_port: u16,
     pub accepted: bool,
+    /// Its listener has stopped, and left it open.
+    pub orphaned: Cell<bool>,
     /// An accepted connection that its listener has not been shown yet.
     pub unannounced: Cell<bool>,
     pub handler: Handler<OnEvent>,
 
     inbox: Inbox,
+    packet_has_waited: Cell<bool>,
     /// Bytes read, or thrown away, that the peer has not been allowed to replace.
     window_owed: Cell<usize>,
     /// Nothing will read any more.
@@ -84,9 +87,11 @@ impl Machine {
             peer,
             local_port,
             accepted,
+            orphaned: Cell::new(false),
             unannounced: Cell::new(accepted),
             handler: Handler::new(),
             inbox: Inbox::default(),
+            packet_has_waited: Cell::new(false),
             window_owed: Cell::new(0),
             deserted: Cell::new(false),
             peer_finished: Cell::new(false),
@@ -145,14 +150,21 @@ impl Machine {
     }
 
     /// No bytes means the peer's FIN.
-    pub fn on_receive(&self, bytes: &[u8]) {
+    ///
+    /// # Safety
+    /// `bytes` are those of the running receive callback.
+    pub unsafe fn on_receive(&self, bytes: &[u8]) {
         if self.deserted.get() || self.wish.get() == Wish::Abort {
             self.window_owed.update(|owed| owed + bytes.len());
             return service::schedule();
         }
         self.quiet_seconds.set(0);
         self.peer_finished.set(bytes.is_empty());
-        if !self.inbox.keep(bytes) {
+        if self.unread() == 0 && !bytes.is_empty() {
+            // SAFETY: by this function's contract.
+            self.inbox.hold(unsafe { sys::nonos_packet::keep(bytes) });
+            self.packet_has_waited.set(false);
+        } else if !self.inbox.keep(bytes) {
             self.fail(Error::OutOfMemory);
         }
         self.raise(RECEIVED);
@@ -173,6 +185,7 @@ impl Machine {
         if let Some(code) = failure {
             self.fail(Error::of_failure(code, self.socket.was_established()));
         }
+        self.release_packet();
         self.socket.detach();
         self.wish.set(Wish::Abort);
         self.sends_in_flight.set(0);
@@ -320,6 +333,23 @@ impl Machine {
 
 /// What the service job does.
 impl Machine {
+    /// Lets the inbox keep the radio's buffer until the next job, since an async reader comes between.
+    pub fn age_packet(&self) {
+        if !self.inbox.has_packet() {
+            return;
+        }
+        match self.packet_has_waited.replace(true) {
+            true => self.release_packet(),
+            false => service::schedule(),
+        }
+    }
+
+    fn release_packet(&self) {
+        if !self.inbox.release_packet() {
+            self.fail(Error::OutOfMemory);
+        }
+    }
+
     /// Makes the SDK calls that the state asks for.
     ///
     /// # Safety
@@ -331,10 +361,14 @@ impl Machine {
         if let Some(apply) = self.apply_options.take() {
             apply(self.options.get(), &socket);
         }
-        self.send(&socket);
-        // After sending, so that the acknowledgement rides on the data where it can.
-        if self.window_owed.get() != 0 {
-            socket.reopen_window(self.window_owed.take());
+        match self.window_owed.take() {
+            0 => self.send(&socket),
+            // The news rides on the data, if there is any.
+            owed => {
+                socket.reopen_window(owed);
+                self.send(&socket);
+                socket.output();
+            }
         }
 
         // The handler gets its chance to answer first.

@@ -91,6 +91,7 @@ fn serve() {
     // A handler may have written to any connection, so all are driven after the last of them.
     service.in_handlers.set(false);
     for machine in connections() {
+        machine.age_packet();
         // SAFETY: this is a job.
         unsafe { machine.drive() };
         if machine.has_event() {

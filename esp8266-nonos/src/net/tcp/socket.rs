@@ -189,6 +189,11 @@ impl Live {
         unsafe { sys::nonos_tcp_received(self.0, bytes as u16) }
     }
 
+    pub fn output(&self) {
+        // SAFETY: the control block is alive.
+        unsafe { sys::nonos_tcp_output(self.0) }
+    }
+
     pub fn set_option(&self, option: sys::espconn_option, on: bool) {
         // SAFETY: the control block is alive.
         unsafe {

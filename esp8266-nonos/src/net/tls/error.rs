@@ -3,6 +3,7 @@
 use core::fmt;
 
 use super::wire::Header;
+use crate::flash_str;
 use crate::net::tcp;
 use crate::runtime::OutOfMemory;
 
@@ -84,19 +85,20 @@ impl From<OutOfMemory> for Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
+        let message = match self {
             Self::Tcp(error) => return error.fmt(f),
-            Self::Untrusted => "the server's certificate is not trusted",
-            Self::HandshakeRefused => "the peer refused the handshake",
-            Self::Incompatible => "no TLS version or cipher in common",
-            Self::NotTls => "the peer does not speak TLS",
-            Self::RecordTooLong => "a TLS record is longer than max_record",
-            Self::Corrupt => "a TLS record is corrupt",
-            Self::Truncated => "the peer hung up without closing TLS",
-            Self::Closed => "the connection is closed",
-            Self::OutOfMemory => "out of memory",
+            Self::Untrusted => flash_str!("the server's certificate is not trusted"),
+            Self::HandshakeRefused => flash_str!("the peer refused the handshake"),
+            Self::Incompatible => flash_str!("no TLS version or cipher in common"),
+            Self::NotTls => flash_str!("the peer does not speak TLS"),
+            Self::RecordTooLong => flash_str!("a TLS record is longer than max_record"),
+            Self::Corrupt => flash_str!("a TLS record is corrupt"),
+            Self::Truncated => flash_str!("the peer hung up without closing TLS"),
+            Self::Closed => flash_str!("the connection is closed"),
+            Self::OutOfMemory => flash_str!("out of memory"),
             Self::Mbedtls(code) => return write!(f, "mbedTLS error -{:#x}", code.unsigned_abs()),
-        })
+        };
+        message.write_to(f)
     }
 }
 
@@ -139,14 +141,15 @@ impl From<OutOfMemory> for KeyError {
 
 impl fmt::Display for KeyError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::InvalidCertificate => "not RSA certificates in PEM, or one in DER",
-            Self::InvalidKey => "not an unencrypted RSA key in PEM or DER",
-            Self::Mismatch => "the key is not that of the first certificate",
-            Self::KeyTooLong => "the key has more than 2,048 bits",
-            Self::TooLarge => "more than 8,192 bytes",
-            Self::OutOfMemory => "out of memory",
-        })
+        let message = match self {
+            Self::InvalidCertificate => flash_str!("not RSA certificates in PEM, or one in DER"),
+            Self::InvalidKey => flash_str!("not an unencrypted RSA key in PEM or DER"),
+            Self::Mismatch => flash_str!("the key is not that of the first certificate"),
+            Self::KeyTooLong => flash_str!("the key has more than 2,048 bits"),
+            Self::TooLarge => flash_str!("more than 8,192 bytes"),
+            Self::OutOfMemory => flash_str!("out of memory"),
+        };
+        message.write_to(f)
     }
 }
 

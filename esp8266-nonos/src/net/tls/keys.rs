@@ -5,6 +5,7 @@ use core::{fmt, ptr};
 
 use super::KeyError;
 use super::session::check_stack;
+use crate::flash_str;
 use crate::net::chunks::Chunk;
 use crate::runtime::{OutOfMemory, TaskOnly};
 use crate::sys;
@@ -41,10 +42,11 @@ impl Trust {
 
 impl fmt::Debug for Trust {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self.0 {
-            Some(_) => "Trust::authority(..)",
-            None => "Trust::dangerously_verify_nothing()",
-        })
+        let message = match self.0 {
+            Some(_) => flash_str!("Trust::authority(..)"),
+            None => flash_str!("Trust::dangerously_verify_nothing()"),
+        };
+        message.write_to(f)
     }
 }
 

@@ -4,8 +4,8 @@
 #![allow(non_camel_case_types, non_snake_case, non_upper_case_globals)]
 #![allow(missing_docs, clippy::missing_safety_doc)]
 
-mod flash;
 mod at;
+mod flash;
 mod heap;
 mod interrupts;
 mod json;
@@ -22,8 +22,8 @@ mod tls;
 mod types;
 mod wifi;
 
-pub use flash::*;
 pub use at::*;
+pub use flash::*;
 pub use heap::*;
 pub use interrupts::*;
 pub use json::*;

@@ -81,6 +81,12 @@ pub unsafe extern "C" fn system_init_done_cb(callback: init_done_cb_t) {
     INIT_DONE.set(callback);
 }
 
+/// Reads a byte, which on the chip may be in flash.
+pub unsafe extern "C" fn nonos_load_byte(place: *const u8) -> u32 {
+    // SAFETY: the caller passes a readable byte.
+    unsafe { place.read() }.into()
+}
+
 /// Stops the CPU for good.
 pub unsafe extern "C" fn nonos_halt() -> ! {
     let _sdk = enter_sdk();

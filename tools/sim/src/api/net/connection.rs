@@ -36,7 +36,7 @@ pub struct Listener {
     pub record: *mut c_void,
     pub most_connections: u8,
     pub idle_seconds: u32,
-    pub is_guarded: bool,
+    pub has_room: Option<fn() -> bool>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -4,6 +4,7 @@
 
 mod connection;
 mod dns;
+mod services;
 mod tcp;
 mod tcp_input;
 mod udp;
@@ -12,6 +13,7 @@ use std::cell::Cell;
 use std::ffi::c_void;
 
 pub use dns::*;
+pub use services::*;
 pub use tcp::*;
 pub use udp::*;
 

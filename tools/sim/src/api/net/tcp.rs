@@ -145,7 +145,7 @@ sdk_functions! {
         }
         apply_window();
         radio::change(|radio| radio.hosts.iter_mut().for_each(|host| host.tcp_listen(port)));
-        let listener = Listener { raw, port, record, most_connections: MOST_CONNECTIONS.get(), idle_seconds: 10, is_guarded: false };
+        let listener = Listener { raw, port, record, most_connections: MOST_CONNECTIONS.get(), idle_seconds: 10, has_room: None };
         LISTENERS.with_borrow_mut(|listeners| listeners.push(listener));
         (*raw).state = ESPCONN_LISTEN;
         ESPCONN_OK
@@ -221,9 +221,9 @@ sdk_functions! {
     fn nonos_tcp_received(raw: *mut espconn, length: u16) {
         find_live(raw, "nonos_tcp_received").iter().for_each(|connection| connection.change(|tcp| tcp.reopen_window(length.into())));
     }
-    /// Has the newest listener reset a client that there is no memory for.
-    fn nonos_tcp_guard_accept() {
-        LISTENERS.with_borrow_mut(|listeners| listeners.last_mut().into_iter().for_each(|listener| listener.is_guarded = true));
+    /// Sends what is due, which the model has done already.
+    fn nonos_tcp_output(raw: *mut espconn) {
+        find_live(raw, "nonos_tcp_output");
     }
     /// Keeps the end of one connection from touching another, which in the model it never does.
     fn nonos_tcp_closed(raw: *mut espconn) {
@@ -236,5 +236,28 @@ sdk_functions! {
         if find(raw).is_some() {
             outside::misuse("nonos_tcp_connect_failed after a connect that succeeded");
         }
+    }
+}
+
+/// Has the newest listener reset a client unless `has_room`.
+pub unsafe fn nonos_tcp_guard_accept(has_room: fn() -> bool) {
+    LISTENERS.with_borrow_mut(|listeners| {
+        if let Some(listener) = listeners.last_mut() {
+            listener.has_room = Some(has_room);
+        }
+    });
+}
+
+/// Received bytes, which on the chip are in the radio's own buffer.
+pub struct nonos_packet(Box<[u8]>);
+
+impl nonos_packet {
+    /// Keeps the bytes of the running receive callback.
+    pub unsafe fn keep(bytes: &[u8]) -> Self {
+        Self(bytes.into())
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.0
     }
 }

@@ -15,8 +15,6 @@ use crate::radio;
 
 const CONNECT_PATIENCE: Duration = Duration::from_secs(7);
 const TIME_OUT_CHECKS: Duration = Duration::from_millis(250);
-/// What the guard on a listener asks of the heap.
-const GUARDED_HEAP: usize = RECORD_SIZE + 320;
 
 /// # Safety
 /// The firmware keeps each struct that the SDK has, here and in the functions below.
@@ -46,7 +44,9 @@ unsafe fn accept(listener: Listener, interface: usize, id: TcpId) {
     // The SDK tests for equality, so a limit below the count is none.
     let is_full = children_of(listener.raw) == usize::from(listener.most_connections)
         || all().len() == usize::from(MOST_CONNECTIONS.get());
-    let is_short = listener.is_guarded && heap::free_bytes() < GUARDED_HEAP;
+    let is_short = listener
+        .has_room
+        .is_some_and(|has_room| !call_firmware(has_room));
     let record = if is_full || is_short {
         ptr::null_mut()
     } else {

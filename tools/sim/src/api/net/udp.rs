@@ -9,6 +9,7 @@ use esp8266_nonos_lan::ip::MAX_DATAGRAM;
 
 use super::{notify, receive_copy};
 use crate::api::*;
+use crate::machine::context::call_firmware;
 use crate::machine::heap;
 use crate::radio;
 
@@ -21,7 +22,10 @@ struct Socket {
     port: u16,
     record: *mut c_void,
     last_sender: remot_info,
+    direct: Option<(OnDatagram, *const c_void)>,
 }
+
+type OnDatagram = unsafe fn(*const c_void, SocketAddrV4, usize, &mut dyn Iterator<Item = &[u8]>);
 
 thread_local! {
     static SOCKETS: RefCell<Vec<Socket>> = const { RefCell::new(Vec::new()) };
@@ -47,16 +51,23 @@ pub(super) unsafe fn deliver() {
         {
             let (remote_ip, remote_port) =
                 (datagram.from.ip().octets(), datagram.from.port().into());
-            let is_open = with_socket(raw, |socket| {
+            let route = with_socket(raw, |socket| {
                 socket.last_sender = remot_info {
                     state: ESPCONN_NONE,
                     remote_port,
                     remote_ip,
-                }
+                };
+                socket.direct
             });
-            if is_open.is_some() && !datagram.data.is_empty() {
+            let bytes = &datagram.data[..];
+            match route {
+                Some(Some((callback, owner))) => call_firmware(|| {
+                    // SAFETY: the socket is open, so its callback can take its owner.
+                    unsafe { callback(owner, datagram.from, bytes.len(), &mut [bytes].into_iter()) }
+                }),
                 // SAFETY: the SDK still has the struct.
-                unsafe { receive_copy(raw, &datagram.data) };
+                Some(None) if !bytes.is_empty() => unsafe { receive_copy(raw, bytes) },
+                _ => {}
             }
         }
     }
@@ -104,6 +115,15 @@ fn on_interfaces(own: Ipv4Addr, mut change: impl FnMut(&mut Host) -> bool) -> i8
     if changed == 0 { -1 } else { ESPCONN_OK }
 }
 
+/// Has `callback` take the datagrams of `socket`, in place of its `recv_callback`.
+pub unsafe fn nonos_udp_receive_directly(
+    socket: *mut espconn,
+    callback: OnDatagram,
+    owner: *const c_void,
+) {
+    with_socket(socket, |socket| socket.direct = Some((callback, owner)));
+}
+
 sdk_functions! {
     fn espconn_create(raw: *mut espconn) -> i8 {
         let port = (*(*raw).proto.udp).local_port;
@@ -116,7 +136,7 @@ sdk_functions! {
         }
         // A port chosen here is not written back.
         let port = radio::with(|radio| radio.hosts.iter_mut().fold(port as u16, |port, host| host.udp_bind(port)));
-        SOCKETS.with_borrow_mut(|sockets| sockets.push(Socket { raw, port, record, last_sender: remot_info::default() }));
+        SOCKETS.with_borrow_mut(|sockets| sockets.push(Socket { raw, port, record, last_sender: remot_info::default(), direct: None }));
         ESPCONN_OK
     }
 

@@ -28,16 +28,16 @@ macro_rules! c_enums {
     )*};
 }
 
-mod flash;
 mod at;
+mod flash;
 mod hardware;
 mod json;
 mod net;
 mod system;
 mod wifi;
 
-pub use flash::*;
 pub use at::*;
+pub use flash::*;
 pub use hardware::*;
 pub use json::*;
 pub use net::*;

@@ -8,6 +8,8 @@
 //! `sdk.flash.take("settings")` then gives a [`Partition`], which implements the traits of
 //! `embedded-storage` and `embedded-storage-async`. Nothing else in flash can be reached.
 
+mod erase_log;
+
 use core::cell::Cell;
 use core::fmt;
 use core::marker::PhantomData;
@@ -18,6 +20,7 @@ use core::task::{Context, Poll, Waker};
 use embedded_storage::nor_flash::{self, NorFlashError, NorFlashErrorKind};
 use embedded_storage_async::nor_flash as nor_flash_async;
 
+use crate::flash_str;
 use crate::runtime::{TaskOnly, c_string};
 use crate::sys;
 
@@ -107,6 +110,8 @@ impl Flash {
 pub struct Partition {
     offset: u32,
     size: u32,
+    /// The sector after the last is an erase log.
+    logs_erases: bool,
     _task_only: TaskOnly,
 }
 
@@ -124,6 +129,7 @@ impl Partition {
         found.then_some(Self {
             offset: item.addr,
             size: item.size,
+            logs_erases: false,
             _task_only: PhantomData,
         })
     }
@@ -184,9 +190,48 @@ impl Partition {
         if !(from | to).is_multiple_of(SECTOR_SIZE) {
             return Err(Error::NotAligned);
         }
-        let mut sectors = (self.offset + from) / SECTOR_SIZE..(self.offset + to) / SECTOR_SIZE;
+        (from / SECTOR_SIZE..to / SECTOR_SIZE).try_for_each(|sector| match self.logs_erases {
+            true => erase_log::erase(&mut self.with_log(), sector),
+            false => self.erase_sector(sector),
+        })
+    }
+
+    fn erase_sector(&mut self, sector: u32) -> Result<(), Error> {
+        if sector >= self.size / SECTOR_SIZE {
+            return Err(Error::OutOfBounds);
+        }
         // SAFETY: the sector lies in the partition.
-        sectors.try_for_each(|sector| check(unsafe { sys::spi_flash_erase_sector(sector as u16) }))
+        check(unsafe { sys::spi_flash_erase_sector((self.offset / SECTOR_SIZE + sector) as u16) })
+    }
+
+    /// Gives up the last sector for a log, by which an erase that a loss of power cut short is
+    /// finished here. Call it at every boot.
+    ///
+    /// A half-erased sector can look empty or in use, and `sequential-storage` then loses values.
+    ///
+    /// # Errors
+    /// [`Error::OutOfBounds`] if there is only one sector, or if the chip fails.
+    pub fn with_atomic_erase(mut self) -> Result<Self, Error> {
+        if self.logs_erases {
+            return Ok(self);
+        }
+        if self.size <= SECTOR_SIZE {
+            return Err(Error::OutOfBounds);
+        }
+        erase_log::finish(&mut self)?;
+        Ok(Self {
+            size: self.size - SECTOR_SIZE,
+            logs_erases: true,
+            ..self
+        })
+    }
+
+    fn with_log(&self) -> Self {
+        Self {
+            size: self.size + SECTOR_SIZE,
+            logs_erases: false,
+            ..*self
+        }
     }
 
     /// The SDK moves whole words with the cache off, and the caller's bytes may be unaligned or in
@@ -287,20 +332,24 @@ impl NorFlashError for Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::OutOfBounds => "the range leaves the partition",
-            Self::NotAligned => "an erase takes whole sectors of 4096 bytes",
-            Self::Chip => "the flash chip failed",
-        })
+        let message = match self {
+            Self::OutOfBounds => flash_str!("the range leaves the partition"),
+            Self::NotAligned => flash_str!("an erase takes whole sectors of 4096 bytes"),
+            Self::Chip => flash_str!("the flash chip failed"),
+        };
+        message.write_to(f)
     }
 }
 
 impl fmt::Display for TakeError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::NotDeclared => "no such partition: add it to [package.metadata.nonos.partitions]",
-            Self::AlreadyTaken => "the partition was taken before",
-        })
+        let message = match self {
+            Self::NotDeclared => {
+                flash_str!("no such partition: add it to [package.metadata.nonos.partitions]")
+            }
+            Self::AlreadyTaken => flash_str!("the partition was taken before"),
+        };
+        message.write_to(f)
     }
 }
 

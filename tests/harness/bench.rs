@@ -225,6 +225,9 @@ impl Bench {
 
 impl Drop for Bench {
     fn drop(&mut self) {
+        if let Some(emulator) = self.emulator() {
+            super::calls::note(emulator);
+        }
         if thread::panicking() {
             let mut lines = self.lines.clone();
             lines.dedup();

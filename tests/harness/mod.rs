@@ -3,6 +3,7 @@
 
 mod backend;
 mod bench;
+pub mod calls;
 mod images;
 mod network;
 mod suite;

@@ -5,10 +5,11 @@ mod harness;
 
 mod async_examples;
 mod asynch;
-mod beside_c;
 mod at;
+mod beside_c;
 mod chaos;
 mod cli;
+mod coverage;
 mod datagrams;
 mod drivers;
 mod endurance;
@@ -20,6 +21,7 @@ mod misuse;
 mod plug;
 mod radio;
 mod runtime;
+mod services;
 mod stack;
 mod stock_at;
 mod system;
@@ -53,6 +55,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     plug::trials,
     radio::trials,
     runtime::trials,
+    services::trials,
     stock_at::trials,
     stack::trials,
     system::trials,
@@ -65,5 +68,9 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
 ];
 
 fn main() -> ExitCode {
-    harness::run(|| AREAS.iter().flat_map(|trials| trials()).collect())
+    harness::run(|| scenarios().chain(coverage::trials()).collect())
+}
+
+fn scenarios() -> impl Iterator<Item = Trial> {
+    AREAS.iter().flat_map(|trials| trials())
 }

@@ -18,11 +18,29 @@ pub fn trials() -> Vec<Trial> {
         "atomics_of_every_width",
         "critical_section_survives_the_sdk",
     ]);
-    let suite = scripted!(suite; logs_by_level, drives_each_pin, restarts, panics, starves_the_watchdog, exits_with_status);
+    let suite = scripted!(suite; constants_stay_in_flash, logs_by_level, drives_each_pin, restarts, panics, starves_the_watchdog, exits_with_status);
     // On the host these end the process by a signal.
     scripted!(suite.emulator_only(); panics_while_panicking, runs_out_of_memory, faults)
         .case("panics/then_a_board_restarts", |_| panic_restarts_a_board())
         .trials()
+}
+
+fn constants_stay_in_flash(bench: &mut Bench) {
+    assert_eq!(bench.exit_status(), 0);
+    assert_eq!(bench.expect("printed from flash:"), "aü€😀".repeat(27));
+    assert_eq!(bench.take_line().unwrap(), "host not found");
+    let Some(emulator) = bench.emulator() else {
+        return;
+    };
+    // All that is copied to RAM is in the boot image.
+    let (boot, code) = emulator.flash().split_at(0x2_0000);
+    for text in ["aü€😀aü€😀", "printed from flash", "host not found"] {
+        let holds = |part: &[u8]| {
+            part.windows(text.len())
+                .any(|found| found == text.as_bytes())
+        };
+        assert!(!holds(boot) && holds(&code[..0x6_0000]), "{text}");
+    }
 }
 
 fn logs_by_level(bench: &mut Bench) {

@@ -28,10 +28,10 @@ pub fn trials() -> Vec<Trial> {
 }
 
 fn counts_boots(bench: &mut Bench) {
-    assert_eq!(bench.expect("boot "), "1");
+    assert_eq!(bench.expect("boots: "), "1");
     bench.apply(Input::PowerCycle);
     assert_eq!(bench.exit_status(), 0);
-    assert_eq!(bench.all("boot "), ["1", "2", "3"]);
+    assert_eq!(bench.all("boots: "), ["1", "2", "3"]);
 }
 
 fn counts_ten_wake_ups(bench: &mut Bench) {
@@ -101,7 +101,7 @@ fn power_cuts(bench: &mut Bench) {
     let mut count: u32 = bench.expect("found").parse().unwrap();
     let mut torn = 0;
     for _ in 0..200 {
-        bench.wait(ms(random.u64(..60_000)) / 1000);
+        bench.wait(ms(random.u64(..200_000)) / 1000);
         let emulator = bench.emulator().unwrap();
         torn += u32::from(emulator.flash_after_power_cut() != emulator.flash());
         while let Some(line) = bench.take_line() {

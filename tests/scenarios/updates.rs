@@ -18,11 +18,15 @@ pub static LARGE: LazyLock<Image> = LazyLock::new(|| Image::of_tests("updates"))
 pub static SMALL: LazyLock<Image> = LazyLock::new(|| Image::of_tests("updates_1mib"));
 
 pub fn trials() -> Vec<Trial> {
-    let cases: [(&str, fn()); 8] = [
+    let cases: [(&str, fn()); _] = [
         ("there_and_back/4mib", || there_and_back(&LARGE)),
         ("there_and_back/1mib", || there_and_back(&SMALL)),
         ("writer_refuses_bad_images", writer_refuses_bad_images),
         ("download_refuses_bad_images", download_refuses_bad_images),
+        (
+            "download_survives_a_long_length",
+            download_survives_a_long_length,
+        ),
         ("download_survives_no_server", download_survives_no_server),
         (
             "example_updates_from_loopback",
@@ -55,24 +59,46 @@ fn checked(image: &Image) -> Bench {
     Bench::new(image, Target::Emulator, "updates", Config::default())
 }
 
-fn http_head(length: usize) -> Vec<u8> {
-    format!("HTTP/1.1 200 OK\r\nContent-Length: {length}\r\n\r\n").into()
+/// What a web server answers. The SDK asks for the length first, with HEAD.
+fn http_reply(request: &str, image: &[u8]) -> Vec<u8> {
+    let head = format!("HTTP/1.0 200 OK\r\nContent-Length: {}\r\n\r\n", image.len());
+    let body = if request.starts_with("HEAD") {
+        &[]
+    } else {
+        image
+    };
+    [head.as_bytes(), body].concat()
 }
 
 fn send(bench: &mut Bench, order: &str, image: &[u8]) {
     bench.listen(80);
     bench.answer("order?", order);
     let id = bench.accept(80);
-    if order == "download" {
-        assert_eq!(bench.receive(id, 11), b"GET /image ");
-        bench.tcp(id).send(&http_head(image.len()));
-    }
     bench.tcp(id).send(image);
     bench.tcp(id).close();
 }
 
+/// Serves `image` until the firmware has a result.
+fn serve(bench: &mut Bench, image: &[u8]) {
+    bench.listen(80);
+    bench.answer("order?", "download");
+    let results = bench.all("result").len();
+    while let Some(id) = bench.wait_for("a request or the result", |bench| {
+        let client = bench.lan().gateway().tcp_accept(80);
+        (client.is_some() || bench.all("result").len() > results).then_some(client)
+    }) {
+        let request = String::from_utf8(bench.receive(id, 12)).unwrap();
+        assert!(request.contains(" /image "), "{request}");
+        bench.tcp(id).send(&http_reply(&request, image));
+        bench.tcp(id).close();
+    }
+}
+
 fn offer(bench: &mut Bench, order: &str, image: &[u8]) -> String {
-    send(bench, order, image);
+    match order {
+        "download" => serve(bench, image),
+        _ => send(bench, order, image),
+    }
     bench.expect("result")
 }
 
@@ -150,7 +176,7 @@ fn download_refuses_bad_images() {
     for (image, error) in [
         (&corrupt[..], "Download"),
         (&good[..5000], "Download"),
-        (&updates[0], "WrongSlot"),
+        (&updates[0], "Download"),
         (&good.repeat(3), "Download"),
     ] {
         assert_eq!(
@@ -158,6 +184,22 @@ fn download_refuses_bad_images() {
             format!("Err({error})")
         );
     }
+    assert_unharmed(&mut bench);
+}
+
+/// The SDK copies the header's value into 32 bytes of its stack.
+fn download_survives_a_long_length() {
+    let mut bench = checked(&SMALL);
+    bench.listen(80);
+    bench.answer("order?", "download");
+    let id = bench.accept(80);
+    bench.receive(id, 4);
+    let reply = format!(
+        "HTTP/1.0 200 OK\r\nContent-Length: {}\r\n\r\n",
+        "1".repeat(200)
+    );
+    bench.tcp(id).send(reply.as_bytes());
+    assert_eq!(bench.expect("result"), "Err(Download)");
     assert_unharmed(&mut bench);
 }
 
@@ -186,20 +228,21 @@ fn assert_unharmed(bench: &mut Bench) {
 fn example_updates_from_loopback() {
     let image = Image::example("ota_update");
     let updates = image.for_chip().updates.clone();
-    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 8266)).expect("port 8266 is free");
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+    let port = listener.local_addr().unwrap().port();
     let server = thread::spawn(move || {
-        for slot in [2, 1] {
+        for (method, slot) in [("HEAD", 2), ("GET", 2), ("HEAD", 1), ("GET", 1)] {
             let (mut stream, _) = listener.accept().unwrap();
             let lines = BufReader::new(&stream).lines().map(Result::unwrap);
             let request: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
-            assert_eq!(request[0], format!("GET /user{slot}.bin HTTP/1.0"));
+            assert_eq!(request[0], format!("{method} /user{slot}.bin HTTP/1.0"));
             stream
-                .write_all(&http_head(updates[slot - 1].len()))
+                .write_all(&http_reply(method, &updates[slot - 1]))
                 .unwrap();
-            stream.write_all(&updates[slot - 1]).unwrap();
         }
     });
     let mut bench = checked(&image);
+    bench.lan().redirect_host_port(8266, port);
     for slot in ["1", "2", "1"] {
         assert_eq!(bench.expect("running slot"), slot);
     }

@@ -1,5 +1,6 @@
 //! The whole chip: its run loop, resets and sleep.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::time::Duration;
 
@@ -34,6 +35,8 @@ pub(crate) enum State {
 pub struct Emulator {
     pub(crate) cpu: Cpu,
     pub(crate) code: CodeCache,
+    /// The address of each instruction that has run, in any boot.
+    pub(crate) visited: BTreeSet<u32>,
     pub(crate) memory: Memory,
     pub(crate) peripherals: Peripherals,
     pub(crate) rom: Rom,
@@ -84,6 +87,7 @@ impl Emulator {
         Emulator {
             cpu: Cpu::new(0),
             code: CodeCache::default(),
+            visited: BTreeSet::new(),
             peripherals: Peripherals::new(&options, flash.len()),
             memory: Memory::new(flash),
             rom: Rom::default(),
@@ -114,6 +118,13 @@ impl Emulator {
     /// A ROM routine counts as one, plus one for each byte that a memory or string routine handles.
     pub fn instructions(&self) -> u64 {
         self.instructions
+    }
+
+    /// Whether the firmware has called its function of this name. It needs symbols.
+    pub fn has_called(&self, function: &str) -> bool {
+        let symbols = self.options.symbols.as_ref();
+        let address = symbols.and_then(|symbols| symbols.address_of(function));
+        address.is_some_and(|address| self.visited.contains(&address))
     }
 
     fn boot(&mut self, cause: ResetCause) -> Result<(), ImageError> {

@@ -92,6 +92,7 @@ impl Emulator {
             return Err(Trap::Exception(cause, pc));
         };
         let op = decode(bytes, pc);
+        self.visited.insert(pc);
         // What is not cached comes this way every time.
         if self.is_at_allocator() {
             self.enter_allocator()?;

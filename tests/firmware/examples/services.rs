@@ -3,9 +3,6 @@
 #![no_main]
 #![forbid(unsafe_code)]
 
-extern crate alloc;
-
-use alloc::vec;
 use core::net::Ipv4Addr;
 
 use esp8266_nonos::net::mdns::{self, Responder, Service};
@@ -112,7 +109,7 @@ fn bad_arguments_are_named(_: Sdk) {
         (Service::new("a", "_._tcp", 1), InvalidServiceKind),
         (WEB.with_text(&[""]), InvalidText),
         (WEB.with_text(&[&long]), InvalidText),
-        (WEB.with_text(&vec![&long[..255]; 5]), TooLarge),
+        (WEB.with_text(&[&long[..255]; 5]), TooLarge),
     ] {
         assert_eq!(Responder::start("a", &[service]).err(), Some(error));
     }

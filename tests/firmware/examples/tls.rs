@@ -82,10 +82,11 @@ impl State {
             }
             "unlisten" => drop(self.listener.take()),
             "drop" => drop(self.connection.take()),
-            "read" => {
+            "read" | "resume" => {
                 let connection = self.connection.take().unwrap();
                 println!("unread {}", connection.unread());
-                let mut exchange = Exchange::new(0, number());
+                let mut exchange =
+                    Exchange::new(if verb == "read" { 0 } else { number() }, number());
                 exchange.on(&connection, Event::Received);
                 connection.serve(move |connection, event| exchange.on(connection, event));
             }

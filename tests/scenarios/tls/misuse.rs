@@ -1,7 +1,7 @@
 //! Ending a connection from inside each callback, and running out of heap.
 
 use super::peer::Peer;
-use super::rig::{ANY_KEY, Rig};
+use super::rig::{ANY_KEY, Rig, SHORT_RECORDS};
 use crate::harness::{Bench, ms, secs};
 
 /// `Start` is just after `connect`, or inside the listener's closure.
@@ -83,7 +83,7 @@ pub fn ignores_the_settings_of_others(bench: &mut Bench) {
 
 /// Raises the free heap a step at a time, until a connection that `open` makes succeeds.
 fn starve(rig: &mut Rig, open: impl Fn(&mut Rig) -> Peer) {
-    for (failures, free) in (12_000..=32_000).step_by(700).enumerate() {
+    for (failures, free) in (12_000..=34_000).step_by(700).enumerate() {
         rig.order(format!("leave-free {free}"));
         let mut peer = open(rig);
         let outcome = peer.expect(rig.bench, "closed");
@@ -96,6 +96,33 @@ fn starve(rig: &mut Rig, open: impl Fn(&mut Rig) -> Peer) {
         assert_eq!(outcome, "Err(OutOfMemory)", "with {free} bytes free");
     }
     panic!("no connection succeeded");
+}
+
+pub fn survives_a_chain_that_fills_the_heap(bench: &mut Bench) {
+    let mut rig = Rig::new(bench);
+    (rig.folder).certify("tiny", "-newkey rsa:512 -subj /CN=a -config /dev/null");
+    let chain = rig.folder.read("tiny.pem").repeat(10);
+    std::fs::write(rig.folder.path("chain.pem"), chain).unwrap();
+    rig.order("leave-free 29000");
+    rig.note_heap_level();
+    rig.order("connect echo");
+    let options = format!("-cert_chain chain.pem {ANY_KEY}");
+    let mut server = rig.server("rsa-server", &options, 0);
+    // The allocator's own report of a failure, in the midst of parsing.
+    server.expect(rig.bench, "E:M");
+    rig.expect_failure(server, "OutOfMemory");
+    rig.order("free-ballast");
+    rig.expect_client_works();
+}
+
+pub fn exchanges_on_a_tight_heap(bench: &mut Bench) {
+    let mut rig = Rig::new(bench);
+    rig.order("connect hold");
+    let mut server = rig.server("rsa-server", SHORT_RECORDS, 50_000);
+    server.expect(rig.bench, "connected");
+    rig.order("leave-free 13000");
+    rig.order("resume 50000");
+    rig.expect_exchange(server, 50_000);
 }
 
 pub fn survives_a_full_heap(bench: &mut Bench) {

@@ -29,6 +29,7 @@ pub fn trials() -> Vec<Trial> {
         client_acts_inside_callbacks,
         server_exchanges_100_kb,
         async_server_reports_a_failure_then_exchanges_100_kb,
+        server_sends_its_chain,
         server_sends_a_long_certificate,
         server_outlives_each_failure,
         server_takes_clients_in_turn,
@@ -36,6 +37,8 @@ pub fn trials() -> Vec<Trial> {
         keys_are_checked,
         a_large_file_is_refused,
         ignores_the_settings_of_others,
+        survives_a_chain_that_fills_the_heap,
+        exchanges_on_a_tight_heap,
         survives_a_full_heap,
     );
     let lacks_openssl = !openssl::is_installed();

@@ -149,8 +149,9 @@ impl<'a> Rig<'a> {
     /// Expects `length` bytes each way, and a close that both sides find clean.
     #[track_caller]
     pub fn expect_exchange(&mut self, mut peer: Peer, length: usize) {
-        assert_eq!(peer.expect(self.bench, "received"), length.to_string());
+        let received = peer.expect(self.bench, "received");
         assert_eq!(peer.expect(self.bench, "closed"), "Ok(())");
+        assert_eq!(received, length.to_string());
         self.trace_memory("exchange");
         assert!(peer.finish(self.bench) == stream(OUTWARD, 0, length));
         assert!(!peer.openssl.errors().contains(":error:"));

@@ -9,9 +9,10 @@ const VERIFY: &str = "-CAfile rsa-ca.pem -verify_return_error";
 
 pub fn server_exchanges_100_kb(bench: &mut Bench) {
     let mut rig = Rig::new(bench);
-    let chain = ["rsa-server.pem", "rsa-ca.pem"].map(|name| rig.folder.read(name));
-    fs::write(rig.folder.path("chain.pem"), chain.concat()).unwrap();
-    assert_eq!(rig.identity("chain.pem", "rsa-server-key.pem"), "Ok(())");
+    assert_eq!(
+        rig.identity("rsa-server.pem", "rsa-server-key.pem"),
+        "Ok(())"
+    );
     rig.order("listen exchange 100000 100000");
     let mut client = rig.client(&format!("{VERIFY} {SHORT_RECORDS}"), 100_000);
     client.expect(rig.bench, "connected");
@@ -30,6 +31,25 @@ pub fn async_server_reports_a_failure_then_exchanges_100_kb(bench: &mut Bench) {
     let client = rig.client(&format!("{ANY_KEY} {SHORT_RECORDS}"), 100_000);
     rig.expect_exchange(client, 100_000);
     rig.expect_freed_but(0);
+}
+
+pub fn server_sends_its_chain(bench: &mut Bench) {
+    let mut rig = Rig::new(bench);
+    let folder = &rig.folder;
+    folder.certify("root", "-newkey rsa:1024 -subj /CN=root");
+    for (name, issuer) in [("middle", "root"), ("leaf", "middle")] {
+        let signer = format!("-CA {issuer}.pem -CAkey {issuer}-key.pem");
+        folder.certify(name, &format!("-newkey rsa:1024 -subj /CN={name} {signer}"));
+    }
+    let chain = ["leaf.pem", "middle.pem"].map(|name| folder.read(name));
+    fs::write(folder.path("chain.pem"), chain.concat()).unwrap();
+    assert_eq!(rig.identity("chain.pem", "leaf-key.pem"), "Ok(())");
+    rig.order("listen exchange 10 10");
+    let client = rig.client(
+        &format!("{ANY_KEY} -CAfile root.pem -verify_return_error"),
+        10,
+    );
+    rig.expect_exchange(client, 10);
 }
 
 pub fn server_sends_a_long_certificate(bench: &mut Bench) {

@@ -7,7 +7,8 @@ use core::cell::{Cell, RefCell};
 
 use super::session::{Phase, Role, SEND_HEAP, Session};
 use super::{Connection, Error, Event, WriteError, max_record, service};
-use crate::net::chunks::{Queue, SEGMENT};
+use crate::net::chunks::{Chunk, Queue, SEGMENT};
+use crate::net::inbox::LAST_RESERVE;
 use crate::net::tcp;
 use crate::runtime::handler::Handler;
 use crate::system::HEAP_RESERVE;
@@ -44,6 +45,16 @@ const CONNECTED: u8 = 1;
 const RECEIVED: u8 = 2;
 const SENT: u8 = 4;
 const CLOSED: u8 = 8;
+
+/// Whether the heap has room for `bytes` in blocks of a segment. A handshake leaves it full of holes.
+fn heap_has_segments(bytes: usize) -> bool {
+    let mut trial = Queue::default();
+    (0..bytes.div_ceil(SEGMENT)).all(|_| {
+        Chunk::new(SEGMENT, LAST_RESERVE)
+            .map(|chunk| trial.push_back(chunk))
+            .is_some()
+    })
+}
 
 impl Machine {
     pub fn new(tcp: tcp::Connection, role: Role) -> Self {
@@ -144,8 +155,8 @@ impl Machine {
         let offered = &bytes[..bytes.len().min(self.send_room())];
         let mut outbox = self.outbox.borrow_mut();
         let (queued, mut taken) = (outbox.len(), 0);
-        if offered.len() >= least {
-            taken = outbox.extend(offered, self.send_reserve());
+        if offered.len() >= least && !self.must_wait_for_heap(offered.len() + SEND_HEAP) {
+            taken = outbox.extend(offered, HEAP_RESERVE + SEND_HEAP);
         }
         if taken < bytes.len() {
             self.writer_waits.set(true);
@@ -162,10 +173,11 @@ impl Machine {
         Ok(taken)
     }
 
-    /// Sending leaves room for a record to come in. The first bytes are exempt, or on a small heap
-    /// there could be no progress.
-    fn send_reserve(&self) -> usize {
-        HEAP_RESERVE + SEND_HEAP + usize::from(self.is_sending.get()) * (max_record() + SEGMENT)
+    /// Whether to wait for the peer's acknowledgement, which frees heap, rather than take room for
+    /// `bytes` more. What comes in cannot be refused, so a record and a window of it must still fit.
+    /// With nothing under way there is no waiting, or on a small heap there could be no progress.
+    fn must_wait_for_heap(&self, bytes: usize) -> bool {
+        self.is_sending.get() && !heap_has_segments(bytes + max_record() + tcp::receive_window())
     }
 
     pub fn is_flushed(&self) -> bool {
@@ -276,7 +288,7 @@ impl Machine {
         };
         // Once the connection is cut off little is left, and its end must not wait for a reader.
         if self.session.was_established() && !is_cut_off {
-            if self.session.inbox.len() != 0 {
+            if self.session.inbox.len() != 0 || self.must_wait_for_heap(0) {
                 return Ok(true);
             }
             self.alert_waits

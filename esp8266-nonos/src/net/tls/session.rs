@@ -22,7 +22,7 @@ use crate::system::{self, HEAP_RESERVE};
 
 /// What a handshake with a 2,048-bit key allocates, besides a record buffer for each direction. Short
 /// of memory to check a signature, mbedTLS would call the certificate untrusted.
-const HANDSHAKE_HEAP: usize = 11_264;
+const HANDSHAKE_HEAP: usize = 14_336;
 /// What a segment takes as it is encrypted, handed to TCP and copied by lwIP.
 pub const SEND_HEAP: usize = 3 * SEGMENT + 512;
 /// What the SDK allocates to listen and accept, with room to spare.
@@ -120,6 +120,10 @@ impl Session {
         // mbedTLS takes this for the size of its buffers, and an AT command may have changed it.
         // SAFETY: it is in range, and is the size that every attached session was started with.
         unsafe { sys::espconn_secure_set_size(BOTH_ROLES, max_record() as u16) };
+        // A peer's certificates can take any amount of heap, and the Wi-Fi driver runs before a
+        // failed session is freed. So the reserve is kept from mbedTLS.
+        let _reserve =
+            (!self.was_established()).then(|| [(); 4].map(|()| Chunk::new(HEAP_RESERVE / 4, 0)));
         serving(self, call)
     }
 
@@ -178,9 +182,9 @@ impl Session {
         };
         let copy = Terminated::new(authorities)?;
         // SAFETY: the session has sent its hello and read nothing, and the copy ends in a NUL.
-        let code = unsafe {
+        let code = self.call(|| unsafe {
             sys::nonos_tls_trust(self.context.get(), copy.as_ptr(), copy.length_to_parse())
-        };
+        });
         // These bytes have been parsed before, so nothing else can be wrong.
         (code == 0).then_some(()).ok_or(Error::OutOfMemory)
     }
@@ -197,8 +201,8 @@ impl Session {
         let copies = (Terminated::new(certificates)?, Terminated::new(key)?);
         // The SDK follows a null pointer if some of its small allocations fail, and cannot take
         // back a certificate that has no key. After this trial, none of them can fail.
-        Chunk::new(certificates.len() + key.len() + LISTEN_HEAP, HEAP_RESERVE)
-            .ok_or(Error::OutOfMemory)?;
+        let needed = certificates.len() + key.len() + LISTEN_HEAP + HEAP_RESERVE;
+        Chunk::new(needed, 0).ok_or(Error::OutOfMemory)?;
         // SAFETY: the setters copy at most the bytes and their NUL. The rest is by this function's
         // contract.
         let is_listening = self.call(|| unsafe {
@@ -233,7 +237,7 @@ impl Session {
         if code != 0 {
             return Err(Error::of_code(code, self.wire.header(), was_open));
         }
-        // mbedTLS knows nothing of the reserve, nor of what TCP needs to send its answer.
+        // Without room to send its answer, a handshake could only time out.
         if self.has_lost_bytes.get() || !was_open && system::free_heap() < HEAP_RESERVE + SEND_HEAP
         {
             return Err(Error::OutOfMemory);

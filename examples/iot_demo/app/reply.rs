@@ -3,6 +3,8 @@
 use alloc::vec::Vec;
 use core::fmt::{self, Display, Write};
 
+use esp8266_nonos::constant::FlashBytes;
+use esp8266_nonos::flash_bytes;
 use esp8266_nonos::net::tcp::Connection;
 use esp8266_nonos::system;
 use esp8266_nonos::time::Duration;
@@ -12,13 +14,14 @@ use super::json::{self, Quoted};
 use super::request::Refusal;
 use super::store;
 
-const PAGE: &[u8] = include_bytes!("page.html");
+static PAGE: FlashBytes = flash_bytes!(include_bytes!("page.html"));
 const PAGE_HEADERS: &str = "Content-Type: text/html; charset=utf-8\r\n\
     Content-Security-Policy: default-src 'unsafe-inline'; connect-src 'self'; img-src data:; \
     frame-ancestors 'none'\r\n";
 const JSON_HEADERS: &str = "Content-Type: application/json\r\n";
 /// For when there is no memory for a reply.
-const LAST_RESORT: &[u8] = b"HTTP/1.0 503 Service Unavailable\r\nContent-Length: 0\r\n\r\n";
+static LAST_RESORT: FlashBytes =
+    flash_bytes!(b"HTTP/1.0 503 Service Unavailable\r\nContent-Length: 0\r\n\r\n");
 
 /// A longer reply waits until the heap has room for new clients too.
 const SHORT: usize = 512;
@@ -42,22 +45,22 @@ pub struct Reply {
     start: Vec<u8>,
     head_length: usize,
     /// What follows `start`.
-    constant: &'static [u8],
+    constant: Option<FlashBytes>,
     sent: usize,
     pub sequel: Option<Sequel>,
 }
 
 impl Reply {
     pub fn json(body: fmt::Arguments<'_>) -> Answer {
-        Self::new(200, JSON_HEADERS, body, &[])
+        Self::new(200, JSON_HEADERS, body, None)
     }
 
     pub fn empty() -> Answer {
-        Self::new(200, "", format_args!(""), &[])
+        Self::new(200, "", format_args!(""), None)
     }
 
     pub fn page() -> Answer {
-        Self::new(200, PAGE_HEADERS, format_args!(""), PAGE)
+        Self::new(200, PAGE_HEADERS, format_args!(""), Some(PAGE))
     }
 
     /// No bytes at all.
@@ -82,7 +85,7 @@ impl Reply {
     fn failure(status: u16, cause: &str) -> Self {
         let cause = Quoted(cause.as_bytes());
         let body = format_args!(r#"{{"successful":false,"error":{cause}}}"#);
-        let (Ok(reply) | Err(reply)) = Self::new(status, JSON_HEADERS, body, &[]);
+        let (Ok(reply) | Err(reply)) = Self::new(status, JSON_HEADERS, body, None);
         reply
     }
 
@@ -90,11 +93,11 @@ impl Reply {
         status: u16,
         headers: &str,
         body: fmt::Arguments<'_>,
-        constant: &'static [u8],
+        constant: Option<FlashBytes>,
     ) -> Answer {
         let (reason, demand) = describe(status);
         let body_length = length_of(body);
-        let length = body_length + constant.len();
+        let length = body_length + constant.map_or(0, FlashBytes::len);
         let head = format_args!(
             "HTTP/1.0 {status} {reason}\r\n{demand}{headers}Content-Length: {length}\r\n\
              Cache-Control: no-store\r\nConnection: close\r\n\r\n"
@@ -108,7 +111,7 @@ impl Reply {
             .start
             .try_reserve_exact(reply.head_length + body_length);
         if room.is_err() {
-            (reply.head_length, reply.constant) = (LAST_RESORT.len(), LAST_RESORT);
+            reply.constant = Some(LAST_RESORT);
             return Err(reply);
         }
         let all = format_args!("{head}{body}");
@@ -118,30 +121,33 @@ impl Reply {
 
     /// For a HEAD request.
     pub fn drop_body(&mut self) {
-        self.start.truncate(self.head_length);
-        self.constant = &self.constant[..self.head_length - self.start.len()];
+        if !self.start.is_empty() {
+            self.start.truncate(self.head_length);
+            self.constant = None;
+        }
     }
 
     /// Writes what fits, and tells whether all is written.
     pub fn send(&mut self, connection: &Connection) -> bool {
-        loop {
-            let rest = match self.sent.checked_sub(self.start.len()) {
-                None => &self.start[self.sent..],
-                Some(offset) => &self.constant[offset..],
-            };
-            if rest.is_empty() {
-                return true;
-            }
-            if self.start.len() + self.constant.len() > SHORT
-                && system::free_heap() < HEAP_FOR_OTHERS
-            {
+        let length = self.start.len() + self.constant.map_or(0, FlashBytes::len);
+        let mut buffer = [0; 512];
+        while self.sent < length {
+            if length > SHORT && system::free_heap() < HEAP_FOR_OTHERS {
                 return false;
             }
-            let Ok(count) = connection.write(rest) else {
+            let next = match self.constant.zip(self.sent.checked_sub(self.start.len())) {
+                Some((constant, offset)) => {
+                    let count = constant.read(offset, &mut buffer);
+                    &buffer[..count]
+                }
+                None => &self.start[self.sent..],
+            };
+            let Ok(count) = connection.write(next) else {
                 return false;
             };
             self.sent += count;
         }
+        true
     }
 }
 

@@ -1,7 +1,8 @@
 //! The link driver's rewrites of assembly and of IR.
 
 use esp8266_nonos_link::repair::emergency_slot::{self, Reserve};
-use esp8266_nonos_link::repair::{self, panic_text};
+use esp8266_nonos_link::repair::{self, panic_text, scaled_sums};
+use esp8266_nonos_link::tune;
 
 use crate::Target;
 
@@ -29,11 +30,26 @@ f:
 \tl32r\ta8, .LCPI0_0
 \tbeq\ta2, a3, .LBB0_2
 \tcallx0\ta8
+\tmovi\ta9, 255
+\tand\ta9, a2, a9
+\tslli\ta9, a9, 2
+\tadd\ta2, a9, a3
+\tmovi\ta9, 4
+\tand\ta9, a2, a9
+\tbeqz\ta9, .LBB0_1
+\tsrli\ta10, a2, 3
+\tslli\ta11, a2, 29
+\tor\ta2, a10, a11
+\tj\t.LBB0_2
+.LBB0_1:
+\tbltu\ta2, a3, .LBB0_2
+\tor\ta2, a3, a3
 .LBB0_2:
 \tl32i\ta0, a1, 0
 \taddi\ta8, a1, 16
 \tor\ta1, a8, a8
 \tret
+\t.size\tf, 1
 nonos_stack_overflow:
 ";
 
@@ -62,13 +78,18 @@ const BYSTANDER: &str = "\t.byte\t0x5EED";
 fn run(bytes: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
     let assembly = repair::assembly(&format!("{text}\n{BYSTANDER}\n"));
+    let assembly = tune::assembly(&assembly);
     assert!(assembly.lines().any(|line| line == BYSTANDER));
 
     let module = repair::module(&panic_text::move_to_flash(&text));
-    emergency_slot::reserve(&module, Reserve::WhereLikely);
+    emergency_slot::reserve(&tune::use_nsau(&module), Reserve::WhereLikely);
+    scaled_sums::hide_constants(&module, "f$");
     repair::wide_builtins(&text);
 }
 
 fn seeds() -> Vec<Vec<u8>> {
-    vec![ASSEMBLY.into(), IR.into()]
+    // What the fuzzer has found.
+    let no_list = "define @é(ptr byval([16 x i8]) %a)";
+    let no_register = ASSEMBLY.replace("a2, a9\n\tbeqz", "a2, x\n\tbeqz");
+    [ASSEMBLY, IR, no_list, &no_register].map(Into::into).into()
 }

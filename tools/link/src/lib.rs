@@ -15,7 +15,8 @@ mod profile;
 #[doc(hidden)]
 pub mod repair;
 mod toolchain;
-mod tune;
+#[doc(hidden)]
+pub mod tune;
 
 pub use cargo::{Build, TARGET};
 pub use driver::run_if_invoked_as_linker;

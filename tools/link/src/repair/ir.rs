@@ -30,6 +30,9 @@ impl<'a> Define<'a> {
 
 /// Splits text that starts with `(` into the items of that list and the rest.
 pub fn split_list(text: &str) -> (Vec<&str>, &str) {
+    if !text.starts_with('(') {
+        return (Vec::new(), text);
+    }
     let (mut items, mut start) = (Vec::new(), 1);
     let (mut depth, mut quoted) = (0, false);
     for (at, byte) in text.bytes().enumerate() {

@@ -134,7 +134,7 @@ impl<'a> Instruction<'a> {
         })
     }
 
-    /// `None` for an instruction whose effects are not known here.
+    /// `None` for an instruction whose effects or operands are not known here.
     pub fn parse(line: &'a str) -> Option<Self> {
         let line = line.trim();
         let (name, list) = line.split_once(['\t', ' ']).unwrap_or((line, ""));
@@ -147,7 +147,43 @@ impl<'a> Instruction<'a> {
         if name == "call0" {
             operands = vec![Operand::Name(list)];
         }
-        Self::try_new(name, &operands)
+        Self::try_new(name, &operands).filter(Self::is_well_formed)
+    }
+
+    /// Whether it has the operands that the rewrites take for granted.
+    fn is_well_formed(&self) -> bool {
+        use Operand::{Absent, Int, Name, Reg};
+        let is_branch = self.kind == Kind::Branch;
+        let names: &[&str] = match self.operands {
+            [Reg(_), Name(_), Absent, _] if is_branch => return self.name.ends_with('z'),
+            [Reg(_), Int(_), Name(_), Absent] => return is_branch && self.name.ends_with('i'),
+            [Reg(_), Reg(_), Name(_), Absent] => {
+                return is_branch && !self.name.ends_with(['i', 'z']);
+            }
+            [Absent, ..] => &["memw", "ret"],
+            [Name(_), Absent, ..] => &["call0", "j"],
+            [Int(0..32), Absent, ..] => &["ssai"],
+            [Reg(_), Absent, ..] => &["callx0", "jx", "ssl", "ssr"],
+            [Reg(_), Name(_), Absent, _] => &["l32r", "movi"],
+            [Reg(_), Int(_), Absent, _] => &["movi"],
+            [Reg(_), Reg(_), Absent, _] => &["abs", "mov", "neg", "nsau", "sll", "sra", "srl"],
+            [Reg(_), Reg(_), Int(0..32), Absent]
+                if ["slli", "srai", "srli"].contains(&self.name) =>
+            {
+                return true;
+            }
+            [Reg(_), Reg(_), Int(-32768..32768), Absent] => &[
+                "addi", "addmi", "l8ui", "l16si", "l16ui", "l32i", "s8i", "s16i", "s32i",
+            ],
+            [Reg(_), Reg(_), Int(0..32), Int(1..=16)] => &["extui"],
+            [Reg(_), Reg(_), Reg(_), Absent] if self.kind == Kind::Select => return true,
+            [Reg(_), Reg(_), Reg(_), Absent] => &[
+                "add", "addx2", "addx4", "addx8", "and", "mul16s", "mul16u", "mull", "or", "src",
+                "sub", "subx2", "subx4", "subx8", "xor",
+            ],
+            _ => &[],
+        };
+        names.contains(&self.name)
     }
 
     /// The register that it writes outright.

@@ -119,11 +119,24 @@ fn is_unchecked_by_the_sdk(order: &str, report: &str) -> bool {
         || order == "accept" && frame(2).contains(" tcp_abandon+")
 }
 
+/// lwIP allocates for each tick, and never tries again. Either a timer's block is missing, or TCP's
+/// has stopped: then even the next, undisturbed connection leaves its control block, as no leak would.
+fn lwip_lost_a_timer(before: &[u32], after: &[u32]) -> bool {
+    const TIMER: u32 = 16;
+    const CONTROL_BLOCK: u32 = 176;
+    let with = |sizes: &[u32], more: &[u32]| {
+        let mut all = [sizes, more].concat();
+        all.sort_unstable();
+        all
+    };
+    with(after, &[TIMER]) == before || with(before, &[CONTROL_BLOCK; 2]) == after
+}
+
 fn fail_each(bench: &mut Bench, order: &str, success: &str) {
     start(bench);
     // Waiting for the heap to settle is most of the time, so a small run looks for no leaks.
     let blocks = (super::scale() > super::SCALE_IN_CI).then(|| blocks_at_rest(bench));
-    let (mut worked, mut refused, mut fatal) = (0, 0, 0);
+    let (mut worked, mut refused, mut fatal, mut stopped) = (0, 0, 0, 0);
     for nth in 0.. {
         let Attempt {
             result,
@@ -151,15 +164,23 @@ fn fail_each(bench: &mut Bench, order: &str, success: &str) {
             Ok(success),
             "after allocation {nth} failed"
         );
-        if let Some(blocks) = &blocks {
-            assert_eq!(
-                blocks_at_rest(bench),
-                *blocks,
-                "after allocation {nth} failed"
-            );
+        if let Some(before) = &blocks {
+            let after = blocks_at_rest(bench);
+            if after != *before {
+                assert!(
+                    lwip_lost_a_timer(before, &after),
+                    "{nth}: {after:?}, not {before:?}"
+                );
+                stopped += 1;
+                bench.apply(Input::PowerCycle);
+                bench.expect("online");
+            }
         }
     }
     eprintln!("{order}: {worked} worked, {refused} gave an error, {fatal} crashed the SDK");
+    if blocks.is_some() {
+        eprintln!("{stopped} of those stopped a timer of lwIP's");
+    }
     assert!(refused > 0);
 }
 

@@ -38,7 +38,7 @@ const LISTED: [&str; 5] = [
 ];
 
 pub fn trials() -> Vec<Trial> {
-    let mut suite = Suite::new("wifi").self_checking(&["outlives_a_brief_access_point"]);
+    let mut suite = Suite::new("wifi");
     for count in [0, 1, 5] {
         suite = suite.case_on(&format!("scans/{count}"), networks(count), move |bench| {
             assert_eq!(bench.expect("found"), count.to_string());

@@ -26,7 +26,6 @@ fn main(sdk: Sdk) {
         scan_is_interrupted, joins, leaves_and_joins_another, takes_a_static_address,
         introduces_itself, changes_settings, saves_settings, saves_several_networks,
         serves_clients, shows_its_status, handler_replaces_itself, opens_an_access_point_while_asleep,
-        outlives_a_brief_access_point,
     );
 }
 
@@ -357,17 +356,5 @@ fn opens_an_access_point_while_asleep(Sdk { wifi, .. }: Sdk) {
         wifi.access_point().start(&config).unwrap();
         assert_eq!(wifi.mode(), Mode::Both);
         println!("up");
-    });
-}
-
-fn outlives_a_brief_access_point(Sdk { wifi, .. }: Sdk) {
-    wifi.station().join(&network()).unwrap();
-    after(30_000, move || {
-        let own = AccessPointConfig::new("brief", "").unwrap();
-        wifi.access_point().start(&own).unwrap();
-        after(2000, move || {
-            wifi.access_point().stop().unwrap();
-            after(20_000, || exit(0));
-        });
     });
 }

@@ -1,14 +1,16 @@
 //! Builds each firmware once, when a test first needs it.
 
-use std::env;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
-use std::sync::{LazyLock, OnceLock};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock};
+use std::{env, mem, thread};
 
 use cargo_nonos::{ChipTools, Firmware, Request};
 
 /// Makes the test program build this image of `tests/firmware`, and do nothing else.
 const BUILD_ONLY: &str = "NONOS_BUILD_ONLY";
+/// Those that `tests/firmware` always has. Each other set costs a build of the library.
+const SHARED_FEATURES: &str = "espnow,json,ota,services,smartconfig,sniffer";
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
 /// `None` where the SDK or a cross tool is missing.
@@ -23,6 +25,19 @@ pub fn build_if_asked() -> Option<ExitCode> {
     Some(ExitCode::SUCCESS)
 }
 
+/// The images of the emulator's scenarios, in the order of their first use.
+static WANTED: Mutex<Vec<Arc<Image>>> = Mutex::new(Vec::new());
+
+pub fn will_need(image: &Arc<Image>) {
+    WANTED.lock().unwrap().push(image.clone());
+}
+
+/// Builds take turns and use one core, so they go ahead of the tests, which use the other.
+pub fn build_ahead() {
+    let wanted = mem::take(&mut *WANTED.lock().unwrap());
+    thread::spawn(move || wanted.iter().for_each(|image| _ = image.build()));
+}
+
 pub struct Image {
     pub name: String,
     pub request: Request,
@@ -33,7 +48,12 @@ pub struct Image {
 impl Image {
     /// `examples/NAME.rs`.
     pub fn example(name: &str) -> Self {
-        Self::in_package(name, "Cargo.toml")
+        let mut image = Self::in_package(name, "Cargo.toml");
+        // The command line's tests build these with no features, into the same folder.
+        if !["hello", "blinky", "settings"].contains(&name) && !name.starts_with("iot_") {
+            image.request.features = vec![SHARED_FEATURES.to_owned()];
+        }
+        image
     }
 
     /// `tests/firmware/examples/NAME.rs`.
@@ -69,6 +89,10 @@ impl Image {
 
     /// The test program is its own link driver, so its `main` goes through [`super::run`].
     pub fn for_chip(&self) -> &Firmware {
+        self.build().as_ref().unwrap()
+    }
+
+    fn build(&self) -> &Result<Firmware, String> {
         let build = || {
             chip_tools()
                 .expect("no SDK or cross tools")
@@ -76,8 +100,6 @@ impl Image {
         };
         self.chip
             .get_or_init(|| build().map_err(|error| format!("{error:#}")))
-            .as_ref()
-            .unwrap()
     }
 
     /// What a build for the chip prints as it fails. It runs in a child, so that this can be read.

@@ -30,7 +30,14 @@ pub fn run(trials: impl FnOnce() -> Vec<Trial>) -> ExitCode {
     }
     esp8266_nonos_link::run_if_invoked_as_linker()
         .or_else(images::build_if_asked)
-        .unwrap_or_else(|| libtest_mimic::run(&Arguments::from_args(), trials()).exit_code())
+        .unwrap_or_else(|| {
+            let (arguments, trials) = (Arguments::from_args(), trials());
+            let runs_all = arguments.filter.is_none() && arguments.skip.is_empty();
+            if runs_all && !arguments.list && !arguments.ignored && chip_tools().is_some() {
+                images::build_ahead();
+            }
+            libtest_mimic::run(&arguments, trials).exit_code()
+        })
 }
 
 /// `cargo nonos`, in the checkout.

@@ -63,6 +63,9 @@ impl Suite {
         lan: Config,
         script: impl Fn(&mut Bench) + Clone + Send + 'static,
     ) -> Self {
+        if self.targets.contains(&Target::Emulator) {
+            super::images::will_need(&self.image);
+        }
         for &target in self.targets {
             let (image, lan, script) = (self.image.clone(), lan.clone(), script.clone());
             let case = name.split('/').next().unwrap_or(name).to_owned();

@@ -13,7 +13,8 @@ pub fn trials() -> Vec<Trial> {
         "lost_events_are_counted",
         "full_heap_gives_errors",
     ]);
-    let mut trials = scripted!(suite; timers_are_polled_only_when_due, timer_spans_the_wrap, datagrams_names_and_refusals).trials();
+    let suite = scripted!(suite; timers_are_polled_only_when_due, timer_spans_the_wrap, datagrams_names_and_refusals);
+    let mut trials = suite.emulator_only().self_checking(&["pings"]).trials();
     trials.extend(chaos::sequences(Suite::new("async_chaos")));
     let unused = Trial::test("asynch::is_not_linked_unless_used", || {
         let mut closures = Image::of_tests("datagrams");

@@ -38,7 +38,9 @@ impl Waiters {
     }
 
     fn add(&self, waker: &Waker) {
-        let first = self.first.take().unwrap_or_else(|| waker.clone());
+        let Some(first) = self.first.take() else {
+            return self.first.set(Some(waker.clone()));
+        };
         let mut others = self.others.take();
         if !first.will_wake(waker) && !others.iter().any(|other| other.will_wake(waker)) {
             match others.try_reserve(1) {
@@ -52,8 +54,12 @@ impl Waiters {
     }
 
     pub fn wake(&self) {
-        let (first, others) = (self.first.take(), self.others.take());
-        first.into_iter().chain(others).for_each(Waker::wake);
+        // There are others only after a first.
+        if let Some(first) = self.first.take() {
+            let others = self.others.take();
+            first.wake();
+            others.into_iter().for_each(Waker::wake);
+        }
     }
 }
 

@@ -14,7 +14,9 @@ use core::task::Poll;
 use embassy_time::{Duration, Instant, Timer, with_timeout};
 use embedded_nal_async::{ConnectedUdp, UdpStack};
 use esp8266_nonos::delay::Delay;
-use esp8266_nonos::net::{self, BindError, Stack, TcpListener, TcpStream, UdpSocket, dns, tcp};
+use esp8266_nonos::net::{
+    self, BindError, Stack, TcpListener, TcpStream, UdpSocket, dns, ping, tcp,
+};
 use esp8266_nonos::random::HardwareRng;
 use esp8266_nonos::wifi::{Event, JoinError, Mode, ScanConfig, StationConfig, Wifi};
 use esp8266_nonos::{Sdk, exit, println};
@@ -32,6 +34,7 @@ async fn main(sdk: Sdk) {
         "joins_and_scans_beside_a_closure" => joining(&sdk.wifi).await,
         "lost_events_are_counted" => lost_events(&sdk.wifi).await,
         "datagrams_names_and_refusals" => datagrams(&sdk.wifi).await,
+        "pings" => pings(&sdk.wifi).await,
         "full_heap_gives_errors" => full_heap(&sdk.wifi).await,
         other => panic!("no case named {other}"),
     }
@@ -152,11 +155,18 @@ async fn lost_events(wifi: &Wifi) {
     );
 }
 
+async fn pings(wifi: &Wifi) {
+    go_online(wifi).await;
+    let unanswered = || ping::round_trip([192, 168, 1, 77].into());
+    let cancelled = with_timeout(Duration::from_millis(10), unanswered()).await;
+    assert!(cancelled.is_err() && ping::round_trip(GATEWAY).await.is_ok());
+    assert_eq!(unanswered().await, Err(ping::Error::TimedOut));
+}
+
 async fn datagrams(wifi: &Wifi) {
     go_online(wifi).await;
     assert_eq!(net::resolve("gateway.lan").await, Ok(GATEWAY));
     assert_eq!(net::resolve("nowhere.lan").await, Err(dns::Error::NotFound));
-    assert!(net::ping::round_trip(GATEWAY).await.is_ok());
     let refused = TcpStream::connect(SocketAddrV4::new(GATEWAY, 9001)).await;
     assert_eq!(refused.err(), Some(tcp::Error::Refused));
 

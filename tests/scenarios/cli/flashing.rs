@@ -76,18 +76,18 @@ fn saved_data_lasts_until_it_is_erased() {
     let mut flash = vec![0x5A; 4 << 20];
     flash[0x3F_0000..0x3F_4000].fill(0xFF);
     let mut board = Board::new(&flash, &[]);
-    let first = board.watch("run --example settings").until("boot 3");
-    for text in ["init data", "blank system parameters", "boot 1\n"] {
+    let first = board.watch("run --example settings").until("boots: 3");
+    for text in ["init data", "blank system parameters", "boots: 1\n"] {
         assert!(first.contains(text), "{first}");
     }
-    let second = board.watch("run --example settings").until("boot 6");
+    let second = board.watch("run --example settings").until("boots: 6");
     assert!(
-        !second.contains("Preparing") && !second.contains("boot 3\n"),
+        !second.contains("Preparing") && !second.contains("boots: 3\n"),
         "{second}"
     );
     board
         .watch("run --example settings --erase")
-        .until("boot 1\n");
+        .until("boots: 1\n");
     assert!(
         board.unplug()[0x10_0000..0x3F_0000]
             .iter()
@@ -128,7 +128,7 @@ fn a_board_in_slot_2_boots_the_new_firmware() {
 fn a_board_in_slot_2_takes_firmware_without_slots() {
     let before = with_saved_name(flash_in_slot_2(&LARGE));
     let mut board = Board::new(&before, &[]);
-    let boot = board.watch("run --example settings").until("boot 3");
+    let boot = board.watch("run --example settings").until("boots: 3");
     assert!(!boot.contains("param error"), "{boot}");
     assert!(parameters(&board.unplug())[WIFI_SETTINGS] == parameters(&before)[WIFI_SETTINGS]);
 }

@@ -9,7 +9,7 @@ use esp8266_nonos_lan::{Config, Frame, Lan};
 use esp8266_nonos_runner::Runner;
 use libtest_mimic::Trial;
 
-use super::{example_image, hex};
+use super::hex;
 use crate::harness::{Backend, Bench, Image, Suite, Target, chip_tools, ms};
 
 /// Where a frame's element has its length, and where the message starts.
@@ -39,7 +39,7 @@ pub fn on_two_chips() -> Vec<Trial> {
         })
     });
     let example = Trial::test("espnow::two_chips_answer_each_other::emu", || {
-        let (outputs, _) = run_two(&example_image("espnow"), "", ms(1600));
+        let (outputs, _) = run_two(&Image::example("espnow"), "", ms(1600));
         for (output, other) in outputs.iter().zip([1, 0]) {
             for text in ["anyone?", "here"] {
                 let line = format!("18:fe:34:00:00:0{other} says {text}");

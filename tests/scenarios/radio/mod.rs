@@ -6,7 +6,7 @@ mod sniffer;
 
 use libtest_mimic::Trial;
 
-use crate::harness::{Image, Suite};
+use crate::harness::Suite;
 
 pub fn trials() -> Vec<Trial> {
     let suite = Suite::new("radio")
@@ -22,13 +22,6 @@ pub fn trials() -> Vec<Trial> {
     .into_iter()
     .flatten()
     .collect()
-}
-
-/// With all three features, so that the library is built once for every image here.
-fn example_image(name: &str) -> Image {
-    let mut image = Image::example(name);
-    image.request.features = vec!["espnow,smartconfig,sniffer".to_owned()];
-    image
 }
 
 fn hex(bytes: &[u8]) -> String {

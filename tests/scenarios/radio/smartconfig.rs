@@ -3,7 +3,6 @@
 use esp8266_nonos_lan::{AccessPointConfig, Config, DEFAULT_PASSWORD, Phone, SmartConfig};
 use libtest_mimic::Trial;
 
-use super::example_image;
 use crate::harness::{Bench, Suite, secs};
 
 pub fn cases(mut suite: Suite) -> Suite {
@@ -47,7 +46,7 @@ pub fn cases(mut suite: Suite) -> Suite {
 }
 
 pub fn example() -> Vec<Trial> {
-    let mut suite = Suite::of(example_image("smart_config")).emulator_only();
+    let mut suite = Suite::example("smart_config").emulator_only();
     for protocol in [SmartConfig::EspTouch, SmartConfig::AirKiss] {
         let lan = Config::default().with_phone(protocol);
         suite = suite.case_on(&format!("joins/{protocol:?}"), lan, move |bench| {

@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use esp8266_nonos_lan::{AccessPointConfig, Config, Frame};
 use libtest_mimic::Trial;
 
-use super::{example_image, hex};
+use super::hex;
 use crate::harness::{Bench, Suite, ms, secs};
 use crate::scripted;
 
@@ -32,7 +32,7 @@ pub fn cases(suite: Suite) -> Suite {
 }
 
 pub fn example() -> Vec<Trial> {
-    Suite::of(example_image("sniffer"))
+    Suite::example("sniffer")
         .emulator_only()
         .case_on("writes_a_capture", three_networks(), writes_a_capture)
         .trials()

@@ -237,6 +237,7 @@ unsafe extern "C" fn on_accept(raw: *mut c_void) {
                     .establish(ptr::from_ref::<Machine>(&machine).cast(), raw)
             };
             machine.on_connect();
+            service::schedule_listeners();
             if over_limit {
                 machine.fail(Error::TooManyConnections);
             }

@@ -366,8 +366,11 @@ impl Machine {
             // The news rides on the data, if there is any.
             owed => {
                 socket.reopen_window(owed);
+                let sends = self.sends_in_flight.get();
                 self.send(&socket);
-                socket.output();
+                if self.sends_in_flight.get() == sends {
+                    socket.output();
+                }
             }
         }
 
@@ -397,13 +400,15 @@ impl Machine {
     fn send(&self, socket: &Live) {
         if self.sends_in_flight.get() == 0 {
             self.bytes_in_flight.set(0);
-            if !self.is_sending() {
-                return;
-            }
+        }
+        let lent = self.lent.take();
+        let has_lent = lent.is_some();
+        self.lent.set(lent);
+        if !has_lent && !self.is_sending() {
+            return;
         }
         let mut room = socket.send_room();
-        if let Some(lent) = self.lent.take() {
-            self.lent.set(Some(lent));
+        if has_lent {
             // espconn tries the rest again only at an acknowledgement, and none is due.
             if room.bytes == SEND_BUFFER {
                 self.fail(Error::OutOfMemory);

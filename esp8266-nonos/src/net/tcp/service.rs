@@ -18,6 +18,7 @@ struct Service {
     connections: Registry<Machine>,
     /// Set once there is a listener, so that a client links none of their code.
     serve_listeners: Cell<Option<fn()>>,
+    listeners_are_due: Cell<bool>,
     clock: UnsafeCell<sys::os_timer_t>,
     clock_runs: Cell<bool>,
     /// Set while handlers run. Every connection is looked at after them anyway.
@@ -27,6 +28,7 @@ struct Service {
 static SERVICE: TaskLocal<Service> = TaskLocal::new(Service {
     connections: Registry::new(),
     serve_listeners: Cell::new(None),
+    listeners_are_due: Cell::new(false),
     clock: UnsafeCell::new(IDLE_TIMER),
     clock_runs: Cell::new(false),
     in_handlers: Cell::new(false),
@@ -40,8 +42,9 @@ pub fn schedule() {
     }
 }
 
-/// Has every listener looked at soon.
+/// Has every listener looked at soon, and every connection.
 pub fn schedule_listeners() {
+    SERVICE.get().listeners_are_due.set(true);
     JOB.schedule();
 }
 
@@ -77,7 +80,9 @@ pub fn serve_listeners_with(serve: fn()) {
 fn serve() {
     let service = SERVICE.get();
     service.in_handlers.set(true);
-    if let Some(serve_listeners) = service.serve_listeners.get() {
+    if service.listeners_are_due.take()
+        && let Some(serve_listeners) = service.serve_listeners.get()
+    {
         serve_listeners();
     }
     for machine in connections() {
@@ -135,7 +140,7 @@ extern "C" fn on_second(_: *mut c_void) {
         start_clock();
     }
     // Whatever waits for memory tries again.
-    schedule();
+    schedule_listeners();
 }
 
 /// The machine of the struct that a callback was given, if it has one.
@@ -201,5 +206,5 @@ unsafe fn on_end(raw: *mut c_void, failure: Option<i8>) {
         }
         (*raw.cast::<sys::espconn>()).reverse = ptr::null_mut();
     }
-    schedule();
+    schedule_listeners();
 }

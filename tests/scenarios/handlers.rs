@@ -75,7 +75,8 @@ fn unsafe_handlers_do_not_link() {
         ("calls_flash_code", "in flash (.irom0.text)"),
         ("reads_a_flash_constant", "TABLE`, which is in flash"),
         ("allocates", "which is not Rust"),
-        ("starts_a_timer", "only a task may use"),
+        // It has several faults, and inlining decides which is met first.
+        ("starts_a_timer", "a task"),
         ("uses_task_state", "only a task may use"),
         ("calls_a_pointer", "cannot be followed"),
         ("formats", "cannot be followed"),

@@ -1,6 +1,6 @@
 //! TCP. Every case ends with the heap back at its level.
 
-use esp8266_nonos_lan::TcpState;
+use esp8266_nonos_lan::{Config, TcpState};
 use libtest_mimic::Trial;
 
 use crate::harness::{Bench, Suite, ms, secs, stream};
@@ -19,7 +19,15 @@ macro_rules! with_level_heap {
 }
 
 pub fn trials() -> Vec<Trial> {
-    with_level_heap!(Suite::new("tcp");
+    // Whether the heap holds out depends on which packets are lost.
+    let suite = (1..5).fold(Suite::new("tcp"), |suite, seed| {
+        suite.case_on(
+            &format!("echoes/seed_{seed}"),
+            Config::default().with_seed(seed),
+            echoes,
+        )
+    });
+    with_level_heap!(suite;
         handle_outlives_its_connection, listener_is_dropped_with_clients, listener_stops_accepting,
         acts_inside_callbacks, writes_then_closes, writes_before_it_is_connected, sends_any_size,
         connects_to_a_closed_port, drops_while_connecting,

@@ -2,7 +2,7 @@
 
 use core::cell::{Cell, RefCell};
 
-use super::chunks::Queue;
+use super::chunks::{Chunk, Queue};
 use crate::sys::nonos_packet;
 
 /// Received bytes may dip into the heap's reserve, down to what lwIP needs to answer a burst. So
@@ -21,7 +21,11 @@ pub struct Inbox {
 
 impl Inbox {
     pub fn len(&self) -> usize {
-        self.queue.borrow().len() + self.left_in_packet.get()
+        self.on_heap() + self.left_in_packet.get()
+    }
+
+    pub fn on_heap(&self) -> usize {
+        self.queue.borrow().len()
     }
 
     /// Adds `bytes`, and tells whether the heap had room for them all.
@@ -30,7 +34,20 @@ impl Inbox {
     }
 
     fn copy(&self, bytes: &[u8]) -> bool {
-        self.queue.borrow_mut().extend(bytes, LAST_RESERVE) == bytes.len()
+        let mut queue = self.queue.borrow_mut();
+        let mut rest = last(bytes, bytes.len() - queue.extend(bytes, LAST_RESERVE));
+        // What sending has left free may be in holes that are smaller than a segment.
+        let mut size = rest.len();
+        while !rest.is_empty() && size != 0 {
+            match Chunk::new(size, LAST_RESERVE) {
+                Some(mut chunk) => {
+                    rest = chunk.append(rest);
+                    queue.push_back(chunk);
+                }
+                None => size /= 2,
+            }
+        }
+        rest.is_empty()
     }
 
     /// Starts an empty inbox with `packet`, until [`release_packet`](Self::release_packet).

@@ -5,10 +5,11 @@
 extern crate alloc;
 
 use alloc::boxed::Box;
+use core::cell::Cell;
 use core::hint::black_box;
 
 use esp8266_nonos::gpio::{EdgeInput, MainPin, Pull, Trigger};
-use esp8266_nonos::interrupt::Signal;
+use esp8266_nonos::task::TaskLocal;
 use esp8266_nonos::{Sdk, println, system};
 use esp8266_nonos_test_firmware::after;
 
@@ -62,8 +63,8 @@ fn starts_a_timer() {
 
 #[inline(never)]
 fn uses_task_state() {
-    static SIGNAL: Signal = Signal::new();
-    SIGNAL.on_raised(|| {});
+    static COUNT: TaskLocal<Cell<u32>> = TaskLocal::new(Cell::new(0));
+    COUNT.get().update(|count| count.wrapping_add(1));
 }
 
 #[inline(never)]

@@ -151,7 +151,7 @@ fn the_command_that_build_prints_works() {
     run(shell.env("ESPTOOL_PORT", &board.port)).expect(0, &["Stub flasher running", "verified"]);
     let mut watch = board.watch("monitor --example settings");
     watch.until("SDK ver");
-    assert!(watch.after("boot ").parse::<u32>().is_ok());
+    assert!(watch.after("boots: ").parse::<u32>().is_ok());
 }
 
 fn the_roms_loader_and_both_stubs_write_the_same() {

@@ -127,7 +127,8 @@ fn each_flash_size_boots() {
 
         // The parts, and none from the size before, make up the whole.
         let mut joined = vec![0xFF; mebibytes << 20];
-        let offsets = [0, 0x20000, joined.len() - 0x4000];
+        let end = joined.len();
+        let offsets = [0, 0x20000, end - 0x5000, end - 0x4000, end - 0x3000];
         for offset in offsets {
             let part = fs::read(out.join(format!("{offset:#07x}.bin"))).unwrap();
             joined[offset..][..part.len()].copy_from_slice(&part);

@@ -42,7 +42,7 @@ pub struct Machine {
     pub unannounced: Cell<bool>,
     pub handler: Handler<OnEvent>,
 
-    inbox: Inbox,
+    pub inbox: Inbox,
     packet_has_waited: Cell<bool>,
     /// Bytes read, or thrown away, that the peer has not been allowed to replace.
     window_owed: Cell<usize>,

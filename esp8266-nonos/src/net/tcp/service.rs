@@ -59,11 +59,11 @@ pub fn count_attached(matches: impl Fn(&Machine) -> bool) -> usize {
         .count()
 }
 
-/// The bytes that peers may yet send unasked.
+/// The heap that peers may yet take, by sending unasked.
 pub fn open_windows(window: usize) -> usize {
     let attached = connections().filter(|machine| machine.socket.is_attached());
     attached
-        .map(|machine| window.saturating_sub(machine.unread()))
+        .map(|machine| window.saturating_sub(machine.inbox.on_heap()))
         .sum()
 }
 

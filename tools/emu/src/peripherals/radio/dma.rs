@@ -12,8 +12,9 @@ const FCS_LENGTH: usize = 4;
 const RX_HEADER_LENGTH: usize = 12;
 /// The SDK subtracts this from the signal strength in a received frame's header.
 const RSSI_OFFSET: i8 = 96;
-/// With fewer buffers than this in the chain, the SDK throws frames away to get buffers back.
-const RESERVE: usize = 3;
+/// The last buffer is kept for the chain. The SDK accepts a frame that takes the last but one,
+/// and only then does lwIP give back those that hold segments out of order.
+const RESERVE: usize = 2;
 
 struct Descriptor {
     flags: u32,

@@ -254,6 +254,7 @@ pub struct nonos_packet(Box<[u8]>);
 impl nonos_packet {
     /// Keeps the bytes of the running receive callback.
     pub unsafe fn keep(bytes: &[u8]) -> Self {
+        let _sdk = crate::machine::context::enter_sdk();
         Self(bytes.into())
     }
 

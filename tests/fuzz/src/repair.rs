@@ -91,5 +91,10 @@ fn seeds() -> Vec<Vec<u8>> {
     // What the fuzzer has found.
     let no_list = "define @é(ptr byval([16 x i8]) %a)";
     let no_register = ASSEMBLY.replace("a2, a9\n\tbeqz", "a2, x\n\tbeqz");
-    [ASSEMBLY, IR, no_list, &no_register].map(Into::into).into()
+    let huge = IR
+        .replace("[16 x", "[4294967295 x")
+        .replace("[5 x i32", "[4294967295 x i64");
+    [ASSEMBLY, IR, no_list, &no_register, &huge]
+        .map(Into::into)
+        .into()
 }

@@ -59,7 +59,8 @@ fn is_small<'a>(body: impl Iterator<Item = &'a str>) -> bool {
             let count = kind
                 .split_once('[')
                 .and_then(|(_, array)| array.split(' ').next());
-            locals += count.and_then(|count| count.parse().ok()).unwrap_or(8);
+            let size = count.and_then(|count| count.parse().ok()).unwrap_or(8);
+            locals = u64::saturating_add(locals, size);
         }
     }
     locals < SMALL_LOCALS && length < SMALL_LINES

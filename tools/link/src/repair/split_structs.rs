@@ -19,7 +19,7 @@ fn repair(signature: &mut Signature) {
             return;
         };
         let start = u32::next_multiple_of(used, alignment);
-        if start + words > ARGUMENT_REGISTERS {
+        if start.saturating_add(words) > ARGUMENT_REGISTERS {
             if start < ARGUMENT_REGISTERS && argument.starts_with('[') {
                 pad(signature, index, ARGUMENT_REGISTERS - used);
             }
@@ -65,7 +65,7 @@ fn registers(argument: &str) -> Option<(u32, u32)> {
         }
         None => (1, argument.split(' ').next()?),
     };
-    scalar(kind).map(|words| (count * words, words))
+    scalar(kind).map(|words| (u32::saturating_mul(count, words), words))
 }
 
 #[cfg(test)]

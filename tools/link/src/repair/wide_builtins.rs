@@ -39,7 +39,7 @@ fn front(define: &Define) -> Option<String> {
             taken.push(format!("{kind} %p{index}"));
             continue;
         };
-        let bits = 8 * rest.split(' ').next()?.parse::<u32>().ok()?;
+        let bits = 8 * u64::from(rest.split(' ').next()?.parse::<u32>().ok()?);
         taken.push(format!("i{bits} %v{index}"));
         copies += &format!(
             "  %p{index} = alloca i{bits}, align 16\n  store i{bits} %v{index}, ptr %p{index}\n"

@@ -26,7 +26,7 @@ use rand_core::Rng;
 
 const HOST: &str = "host.lan";
 /// The server's own key. The chip has no room for embedded-tls's check of a chain.
-const SERVER_KEY: &[u8] = include_bytes!("test-only-keys/ec-server-public.bin");
+const SERVER_KEY: &[u8] = include_bytes!("test-only-keys/ec-server-public.sec1");
 
 #[esp8266_nonos::main(stack = 10_000)]
 async fn main(sdk: Sdk) {

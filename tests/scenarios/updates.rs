@@ -3,8 +3,8 @@
 use std::io::{BufRead, BufReader, Write};
 use std::net::{Ipv4Addr, TcpListener};
 use std::sync::LazyLock;
+use std::thread;
 use std::time::Duration;
-use std::{env, thread};
 
 use esp8266_nonos_chip::Input;
 use esp8266_nonos_emu::{Emulator, Options};
@@ -251,7 +251,7 @@ fn example_updates_from_loopback() {
 
 /// Cuts the power over an update each way. Half the cuts fall in the switch of slots itself.
 fn power_cuts(image: &Image, second_slot: usize) {
-    let cuts: u32 = env::var("NONOS_POWER_CUTS").map_or(40, |text| text.parse().unwrap());
+    const CUTS: u32 = 200;
     let firmware = image.for_chip();
     let mut flash = firmware.flash.clone();
     for slot in [2, 1] {
@@ -267,7 +267,7 @@ fn power_cuts(image: &Image, second_slot: usize) {
         let verified = rehearsal.now();
         rehearsal.expect("slot ");
         let spread = |from: Duration, to: Duration| {
-            (0..cuts / 4).map(move |n| from + (to - from) * n / (cuts / 4 - 1))
+            (0..CUTS / 4).map(move |n| from + (to - from) * n / (CUTS / 4 - 1))
         };
 
         let (mut bench, mut booted) = (start(), String::new());

@@ -233,11 +233,40 @@ unsafe extern "C" fn receive_datagram(
     }
 }
 
-/// The start of one of lwIP's listening control blocks.
+/// The start of one of lwIP's control blocks for TCP.
 #[repr(C)]
-struct ListeningBlock {
-    addresses_and_state: [u32; 7],
+struct ControlBlock {
+    addresses: [u32; 3],
+    next: *mut ControlBlock,
+    state: [u32; 3],
     accept: Accept,
+    local_port: u16,
+}
+
+unsafe extern "C" {
+    static mut tcp_listen_pcbs: *mut ControlBlock;
+    static mut tcp_active_pcbs: *mut ControlBlock;
+    static mut tcp_tw_pcbs: *mut ControlBlock;
+}
+
+/// Whether lwIP has `port`, if only for a connection that has closed. espconn would then take
+/// another without saying so.
+///
+/// # Safety
+/// Called from a task.
+pub unsafe fn nonos_tcp_port_in_use(port: u16) -> bool {
+    // SAFETY: only tasks change the lists, and a listed block is alive.
+    unsafe {
+        for mut block in [tcp_listen_pcbs, tcp_active_pcbs, tcp_tw_pcbs] {
+            while !block.is_null() {
+                if (*block).local_port == port {
+                    return true;
+                }
+                block = (*block).next;
+            }
+        }
+    }
+    false
 }
 
 type Accept = unsafe extern "C" fn(*mut c_void, *mut c_void, u32) -> i32;
@@ -253,9 +282,6 @@ static mut HAS_ROOM: Option<fn() -> bool> = None;
 /// Called just after `espconn_accept` has succeeded, and always with the same `has_room`, which
 /// makes sure of 320 bytes for espconn.
 pub unsafe fn nonos_tcp_guard_accept(has_room: fn() -> bool) {
-    unsafe extern "C" {
-        static tcp_listen_pcbs: *mut ListeningBlock;
-    }
     // SAFETY: lwIP puts a new listener first in its list, and only task context gets here.
     unsafe {
         HAS_ROOM = Some(has_room);

@@ -48,6 +48,8 @@ pub fn trials() -> Vec<Trial> {
         "echoes/until_the_access_point_vanishes",
         access_point_vanishes,
     )
+    .emulator_only()
+    .case("reports_its_true_port", reports_its_true_port)
     .trials()
 }
 
@@ -195,6 +197,17 @@ fn echoes(bench: &mut Bench) {
     }
     bench.wait(secs(1));
     assert_eq!(bench.all("closed"), ["Ok(())"; 5]);
+}
+
+fn reports_its_true_port(bench: &mut Bench) {
+    bench.listen(PEER);
+    for _ in 0..3000 {
+        let server = bench.accept(PEER);
+        let port = bench.tcp(server).remote().port();
+        assert_eq!(bench.receive_to_end(server), port.to_le_bytes());
+        bench.end_of(server);
+        bench.lan().gateway().tcp_release(server);
+    }
 }
 
 fn limits_connections(bench: &mut Bench) {

@@ -36,6 +36,7 @@ fn main(sdk: Sdk) {
 
 fn run(sdk: Sdk) {
     cases!(sdk;
+        reports_its_true_port,
         handle_outlives_its_connection, listener_is_dropped_with_clients, listener_stops_accepting,
         acts_inside_callbacks, writes_then_closes, writes_before_it_is_connected, sends_any_size,
         connects_to_a_closed_port, drops_while_connecting, closes_while_the_task_queue_is_full,
@@ -303,6 +304,24 @@ fn stays_half_open(_: Sdk) {
 fn echoes(_: Sdk) {
     let listener = listen(|connection| connection.serve(echo));
     after(100_000, || drop(listener));
+}
+
+/// Each leaves its port in TIME_WAIT, so that some of the later ones draw a port that is taken.
+fn reports_its_true_port(_: Sdk) {
+    fn connect(left: u32) {
+        let connection = Connection::connect(PEER, move |connection, event| match event {
+            Event::Connected => {
+                connection
+                    .write_all(&connection.local_port().to_le_bytes())
+                    .unwrap();
+                connection.close();
+            }
+            Event::Closed(_) if left > 1 => connect(left - 1),
+            _ => {}
+        });
+        connection.unwrap().detach();
+    }
+    connect(3000);
 }
 
 fn limits_connections(_: Sdk) {

@@ -180,7 +180,10 @@ fn find(number: u16) -> Option<Slot<Port>> {
 /// Sharing a port is not only refused late: deleting a listener, or a connect with no route,
 /// frees every control block that has its port.
 pub(super) fn port_in_use(number: u16) -> bool {
-    find(number).is_some() || service::count_attached(|machine| machine.local_port == number) != 0
+    // espconn keeps a connection for a moment after lwIP has dropped it.
+    service::count_attached(|machine| machine.local_port == number) != 0
+        // SAFETY: this is a task.
+        || unsafe { sys::nonos_tcp_port_in_use(number) }
 }
 
 fn open(number: u16) -> Result<Slot<Port>, BindError> {

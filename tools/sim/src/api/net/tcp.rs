@@ -262,3 +262,8 @@ impl nonos_packet {
         &self.0
     }
 }
+
+/// Whether a listener has `port`. The model keeps nothing of a closed connection.
+pub unsafe fn nonos_tcp_port_in_use(port: u16) -> bool {
+    LISTENERS.with_borrow(|listeners| listeners.iter().any(|listener| listener.port == port))
+}

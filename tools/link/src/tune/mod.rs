@@ -1,6 +1,6 @@
 //! Rewrites that make LLVM's code shorter, one kind a file. None is needed for it to be right.
 //!
-//! Each pass over a function gets fresh [`Facts`]. A rewrite looks forward from one instruction, and
+//! Each pass over a function gets fresh `Facts`. A rewrite looks forward from one instruction, and
 //! the pass goes on after the last that it touched, so no rewrite meets another's stale facts.
 
 mod bits;

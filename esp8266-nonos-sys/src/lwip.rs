@@ -59,14 +59,38 @@ unsafe fn node_of(connection: *mut espconn) -> Option<*mut Node> {
 ///
 /// # Safety
 /// Called from the connect callback of `connection`, which has a `recv_callback`.
-pub unsafe fn nonos_tcp_receive_directly(connection: *mut espconn) {
+/// `is_accepted` tells whether it came to a listener.
+pub unsafe fn nonos_tcp_receive_directly(connection: *mut espconn, is_accepted: bool) {
     // SAFETY: in its connect callback, a connection's control block is alive.
     unsafe {
         if let Some(node) = node_of(connection) {
             tcp_recv((*node).control_block, receive);
             // This poll would close an accepted connection soon after the peer's FIN.
             tcp_poll((*node).control_block, ptr::null(), 0);
+            let is_accepted = usize::from(is_accepted);
+            let guard = [count_once::<0>, count_once::<1>][is_accepted];
+            let block: *mut ControlBlock = (*node).control_block.cast();
+            ESPCONN_SENT[is_accepted] = Some(ptr::replace(&raw mut (*block).sent, guard));
         }
+    }
+}
+
+type Sent = unsafe extern "C" fn(*mut c_void, *mut ControlBlock, u32) -> i32;
+
+/// espconn's own, for a connection that it made and for one that it accepted.
+static mut ESPCONN_SENT: [Option<Sent>; 2] = [None; 2];
+
+/// lwIP reports the last acknowledged bytes again at a stray SYN or reset, and espconn then follows
+/// a null pointer.
+unsafe extern "C" fn count_once<const ROLE: usize>(
+    node: *mut c_void,
+    block: *mut ControlBlock,
+    length: u32,
+) -> i32 {
+    // SAFETY: lwIP passes a live block, and espconn's function was stored as this took its place.
+    unsafe {
+        (*block).acknowledged = 0;
+        ESPCONN_SENT[ROLE].unwrap_unchecked()(node, block, length)
     }
 }
 
@@ -241,7 +265,14 @@ struct ControlBlock {
     state: [u32; 3],
     accept: Accept,
     local_port: u16,
+    // A listener's block ends here.
+    receiving_and_timers: [u16; 39],
+    acknowledged: u16,
+    queues: [u16; 11],
+    sent: Sent,
 }
+const _: () = assert!(core::mem::offset_of!(ControlBlock, acknowledged) == 112);
+const _: () = assert!(core::mem::offset_of!(ControlBlock, sent) == 136);
 
 unsafe extern "C" {
     static mut tcp_listen_pcbs: *mut ControlBlock;

@@ -63,7 +63,7 @@ impl Image {
 
     /// The only binary of a package of the workspace.
     pub fn package(name: &str) -> Self {
-        let mut image = Self::example(name);
+        let mut image = Self::in_package(name, "Cargo.toml");
         image.request.package = image.request.example.take();
         image
     }

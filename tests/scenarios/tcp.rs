@@ -49,6 +49,7 @@ pub fn trials() -> Vec<Trial> {
         access_point_vanishes,
     )
     .emulator_only()
+    .case("echoes/after_a_stray_syn", stray_syn)
     .case("reports_its_true_port", reports_its_true_port)
     .trials()
 }
@@ -197,6 +198,19 @@ fn echoes(bench: &mut Bench) {
     }
     bench.wait(secs(1));
     assert_eq!(bench.all("closed"), ["Ok(())"; 5]);
+}
+
+/// As from a client that has restarted, and uses the same port again.
+fn stray_syn(bench: &mut Bench) {
+    bench.expect("listening");
+    let client = bench.connect(7);
+    bench.expect_echo(client, b"acknowledged");
+    bench.wait(secs(1));
+    let (port, chip) = (bench.tcp(client).local().port(), bench.chip_port(7));
+    bench.lan().gateway().tcp_connect_from(port, chip);
+    bench.wait(secs(1));
+    let next = bench.connect(7);
+    bench.expect_echo(next, b"still there");
 }
 
 fn reports_its_true_port(bench: &mut Bench) {

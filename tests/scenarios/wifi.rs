@@ -38,7 +38,13 @@ const LISTED: [&str; 5] = [
 ];
 
 pub fn trials() -> Vec<Trial> {
-    let mut suite = Suite::new("wifi");
+    let mut suite = Suite::new("wifi").case("access_point_keeps_the_watchdog_ticking", |bench| {
+        bench.patience = secs(90);
+        assert_eq!(
+            bench.fault().kind,
+            esp8266_nonos_chip::FaultKind::SoftwareWatchdog
+        );
+    });
     for count in [0, 1, 5] {
         suite = suite.case_on(&format!("scans/{count}"), networks(count), move |bench| {
             assert_eq!(bench.expect("found"), count.to_string());

@@ -30,9 +30,6 @@ pub fn change(mode: Mode, setter: unsafe extern "C" fn(u8) -> u8) -> Result<(), 
     super::claim::require_free()?;
     // SAFETY: no user code runs inside the network stack, whose interfaces this frees.
     check(unsafe { setter(mode as u8) })?;
-    // An access point starts by zeroing the clock of the tick that feeds the watchdog, which puts
-    // that tick off. Once no beacon does the feeding either, the chip would reset.
-    crate::system::watchdog::start();
     PENDING
         .get()
         .set((actual() != mode).then(|| (mode, Instant::now() + LONGEST_DELAY)));

@@ -26,6 +26,7 @@ fn main(sdk: Sdk) {
         scan_is_interrupted, joins, leaves_and_joins_another, takes_a_static_address,
         introduces_itself, changes_settings, saves_settings, saves_several_networks,
         serves_clients, shows_its_status, handler_replaces_itself, opens_an_access_point_while_asleep,
+        access_point_keeps_the_watchdog_ticking,
     );
 }
 
@@ -356,5 +357,15 @@ fn opens_an_access_point_while_asleep(Sdk { wifi, .. }: Sdk) {
         wifi.access_point().start(&config).unwrap();
         assert_eq!(wifi.mode(), Mode::Both);
         println!("up");
+    });
+}
+
+/// Without that tick, only the hardware watchdog would end the wait.
+fn access_point_keeps_the_watchdog_ticking(Sdk { wifi, .. }: Sdk) {
+    wifi.station().join(&network()).unwrap();
+    after(60_000, move || {
+        let own = AccessPointConfig::new("late", "").unwrap();
+        wifi.access_point().start(&own).unwrap();
+        after(2000, || esp8266_nonos_test_firmware::busy(20_000));
     });
 }

@@ -5,13 +5,21 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use anyhow::Result;
+use esp8266_nonos_layout::Layout;
 use object::{Object, ObjectSection, ObjectSymbol};
 
 use crate::elf::{self, DRAM, Elf, FLASH, IRAM};
-use crate::layout::FlashSize;
 
-fn regions(flash: FlashSize) -> [(&'static str, Range<u32>); 3] {
-    let code = flash.code();
+fn regions(elf: &Elf, layout: &Layout) -> [(&'static str, Range<u32>); 3] {
+    let text = elf.section_by_name(".irom0.text");
+    let start = text.map_or(0, |text| (text.address() as u32).wrapping_sub(FLASH.start));
+    // A file that comes with no project shows by its address whether it is for a slot.
+    let mut with_slots = layout.clone();
+    with_slots.config.ota = true;
+    let mut rooms = layout.code().into_iter().chain(with_slots.code());
+    let code = rooms
+        .find(|room| room.start == start)
+        .unwrap_or(layout.config.flash_size.code());
     [
         ("DRAM", DRAM),
         ("IRAM", IRAM),
@@ -20,9 +28,10 @@ fn regions(flash: FlashSize) -> [(&'static str, Range<u32>); 3] {
 }
 
 /// A line for each memory, with the bytes used and free.
-pub fn summary(elf: &Elf, flash: FlashSize) -> Result<String> {
+pub fn summary(elf: &Elf, layout: &Layout) -> Result<String> {
+    let flash = layout.config.flash_size;
     let sections = elf::sections(elf)?;
-    let lines = regions(flash).map(|(name, range)| {
+    let lines = regions(elf, layout).map(|(name, range)| {
         let inside = sections
             .iter()
             .filter(|section| range.contains(&section.address));
@@ -41,12 +50,12 @@ pub fn summary(elf: &Elf, flash: FlashSize) -> Result<String> {
 }
 
 /// The `count` largest functions and statics of each memory.
-pub fn largest_symbols(elf: &Elf, flash: FlashSize, count: usize) -> String {
+pub fn largest_symbols(elf: &Elf, layout: &Layout, count: usize) -> String {
     let mut symbols: Vec<_> = elf.symbols().filter(|symbol| symbol.size() > 0).collect();
     symbols.sort_by_key(|symbol| (Reverse(symbol.size()), symbol.address()));
     symbols.dedup_by_key(|symbol| symbol.address());
     let mut text = String::new();
-    for (name, range) in regions(flash) {
+    for (name, range) in regions(elf, layout) {
         let _ = writeln!(text, "\nLargest in {name}:");
         let inside = symbols
             .iter()

@@ -132,7 +132,7 @@ impl Socket {
         // SAFETY: by this function's contract.
         unsafe {
             (*raw).reverse = owner.cast_mut();
-            sys::nonos_tcp_receive_directly(raw);
+            sys::nonos_tcp_receive_directly(raw, raw != self.storage.as_ptr());
             // Not ESPCONN_COPY, whose events could crowd a terminal one out of espconn's queue.
             sys::espconn_tcp_set_buf_count(raw, SEND_QUEUE);
         }
@@ -157,20 +157,22 @@ impl Socket {
 
 impl Live {
     pub fn send_room(&self) -> SendRoom {
-        let mut info = MaybeUninit::<sys::espconn_packet>::zeroed();
-        // SAFETY: the control block is alive, and zeros are a valid struct.
-        let info = unsafe {
-            sys::espconn_get_packet_info(self.0, info.as_mut_ptr());
-            info.assume_init()
+        let mut info = MaybeUninit::<sys::espconn_packet>::uninit();
+        let info = info.as_mut_ptr();
+        // SAFETY: the control block is alive, and only fields that have been written are read.
+        let (bytes, segments) = unsafe {
+            ((*info).snd_buf_size, (*info).snd_queuelen) = (0, 0);
+            sys::espconn_get_packet_info(self.0, info);
+            ((*info).snd_buf_size, (*info).snd_queuelen)
         };
         // lwIP can run over its own limit, and the SDK's subtraction then wraps.
-        let segments = if info.snd_queuelen > SEND_QUEUE.into() {
+        let segments = if segments > SEND_QUEUE.into() {
             0
         } else {
-            info.snd_queuelen
+            segments
         };
         SendRoom {
-            bytes: info.snd_buf_size.into(),
+            bytes: bytes.into(),
             segments: segments.into(),
         }
     }

@@ -27,7 +27,7 @@ pub fn build(tools: &ChipTools, request: &Request) -> Result<Firmware> {
         ui::status("Image", path.display());
         ui::line(size::summary(
             &elf::parse(&firmware.elf)?,
-            firmware.layout.config.flash_size,
+            &firmware.layout,
         )?);
     }
     Ok(firmware)
@@ -153,21 +153,22 @@ fn elf_beside(image: &Path, flash: &[u8]) -> Option<Vec<u8>> {
 }
 
 pub fn size(request: &Request, file: Option<&Path>, top: usize) -> Result<()> {
-    let (bytes, flash) = match file {
-        Some(file) => (
-            elf::read(file)?,
-            flash_size_beside(file).unwrap_or(FlashSize::DEFAULT),
-        ),
+    let (bytes, layout) = match file {
+        Some(file) => {
+            let mut layout = esp8266_nonos_layout::Layout::default();
+            layout.config.flash_size = flash_size_beside(file).unwrap_or(FlashSize::DEFAULT);
+            (elf::read(file)?, layout)
+        }
         None => {
             let firmware = ChipTools::find()?.build(request, &env::current_exe()?)?;
-            (firmware.elf, firmware.layout.config.flash_size)
+            (firmware.elf, firmware.layout)
         }
     };
     let elf = elf::parse(&bytes)?;
-    let symbols = size::largest_symbols(&elf, flash, top) + &size::largest_frames(&elf, top);
+    let symbols = size::largest_symbols(&elf, &layout, top) + &size::largest_frames(&elf, top);
     Ok(ui::result(format_args!(
         "{}\n{}",
-        size::summary(&elf, flash)?,
+        size::summary(&elf, &layout)?,
         symbols.trim_end()
     ))?)
 }

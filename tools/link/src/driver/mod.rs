@@ -95,7 +95,7 @@ fn link(args: &Args) -> Result<()> {
             .arg(&script)
             .arg("-Map")
             .arg(shop.path("firmware.map"))
-            .arg("--wrap=tcp_alloc")
+            .args(["--wrap=tcp_alloc", "--wrap=wDev_Reset_TBTT"])
             .args(&args.passed_on)
             .args(&with_c.options)
             .args(hooks.iter().map(|hook| format!("--undefined={hook}")))

@@ -213,3 +213,15 @@ WEAK void *__wrap_tcp_alloc(u8 priority) {
     }
     return __real_tcp_alloc(priority);
 }
+
+/* The watchdog */
+
+void __real_wDev_Reset_TBTT(void);
+void pp_soft_wdt_restart(void);
+
+/* An access point starts by zeroing the clock of the tick that feeds the watchdog, which puts that
+ * tick off for as long as the clock had run. Once no beacon does the feeding, the chip would reset. */
+WEAK void __wrap_wDev_Reset_TBTT(void) {
+    __real_wDev_Reset_TBTT();
+    pp_soft_wdt_restart();
+}

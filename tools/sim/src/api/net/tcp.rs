@@ -214,7 +214,7 @@ sdk_functions! {
     }
 
     /// Has `recv_callback` take its bytes with no copy, and the peer's FIN as a null pointer.
-    fn nonos_tcp_receive_directly(raw: *mut espconn) {
+    fn nonos_tcp_receive_directly(raw: *mut espconn, _is_accepted: bool) {
         find_live(raw, "nonos_tcp_receive_directly").iter().for_each(|connection| connection.receives_directly.set(true));
     }
     /// Lets the peer send `length` more bytes, after [`nonos_tcp_receive_directly`].

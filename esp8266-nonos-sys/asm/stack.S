@@ -19,7 +19,8 @@ ets_run:
     jx a2
     .size ets_run, . - ets_run
 
-/* Called by the check that the link driver puts in a prologue. Nothing returns, so all frames can go. */
+/* Called by the check that the link driver puts in a prologue, with the new stack pointer in a8.
+ * Nothing returns, so all frames can go. */
     .section .text.nonos_stack_overflowed, "ax", @progbits
     .literal_position
     .align 4
@@ -29,8 +30,13 @@ nonos_stack_overflowed:
     rsil a2, 15
     movi a1, SYSTEM_STACK_TOP
     mov a2, a0
-    movi a3, nonos_stack_overflow
-    jx a3
+    movi a3, __nonos_stack_top
+    movi a4, __nonos_stack_bottom
+    moveqz a3, a1, a4
+    sub a3, a3, a8
+    movi a4, __nonos_stack_wanted
+    movi a5, nonos_stack_overflow
+    jx a5
     .size nonos_stack_overflowed, . - nonos_stack_overflowed
 
 /* The same for a function that a handler reaches. A handler cannot report, so it crashes. */

@@ -56,6 +56,9 @@ unsafe extern "C" {
     /// [`nonos_handler_context`], since the link step trusts this call to be harmless.
     pub fn nonos_call_handler(routine: *mut core::ffi::c_void);
 
+    // The link step removes each call but those from a handler that may read flash.
+    fn nonos_hold_handler(routine: *mut core::ffi::c_void) -> u32;
+
     // The link step looks for reads of these, then removes them.
     safe static nonos_task_marker: u8;
     safe static nonos_handler_marker: u8;
@@ -87,6 +90,18 @@ pub fn nonos_flash_context() {
 pub fn nonos_handler_context() {
     // SAFETY: it is a byte that nothing writes.
     unsafe { (&raw const nonos_handler_marker).read_volatile() };
+}
+
+/// Whether the calling handler must return at once, since it may read a constant in flash and the
+/// flash is busy. It is called again, once, when the flash is free.
+///
+/// # Safety
+/// `routine` is what [`nonos_call_handler`] gave the handler. After the handler's address it has two
+/// words: the interrupts to mask during the wait, and one that is 0 at first and left to this function.
+#[inline(always)]
+pub unsafe fn nonos_handler_must_wait(routine: *mut core::ffi::c_void) -> bool {
+    // SAFETY: by this function's contract.
+    unsafe { nonos_hold_handler(routine) != 0 }
 }
 
 static MORE_RESERVE: AtomicUsize = AtomicUsize::new(0);

@@ -1,4 +1,8 @@
-//! Constants that stay in flash. An ordinary one takes its size out of the heap.
+//! Says where one constant goes, whatever the `constants` setting is.
+//!
+//! With `constants = "flash"` in `[package.metadata.nonos]` every constant is in flash with no
+//! annotation, and [`in_ram!`](crate::in_ram) keeps one out of it. Without that setting a constant
+//! takes its size out of the heap, unless it is made by one of the macros below.
 //!
 //! ```
 //! use esp8266_nonos::constant::{FlashBytes, FlashStr};
@@ -40,6 +44,29 @@ macro_rules! flash_str {
     ($text:expr $(,)?) => {
         const { $crate::__private::flash_str($crate::flash_bytes!(<str>::as_bytes($text))) }
     };
+}
+
+/// Keeps statics in RAM, with all that they refer to, in spite of `constants = "flash"`.
+///
+/// That suits a small table in a hot loop, and data that C reads in an interrupt handler.
+///
+/// ```
+/// esp8266_nonos::in_ram! {
+///     static GAMMA: [u8; 4] = [0, 12, 80, 255];
+///     pub static NAME: &str = "lamp";
+/// }
+/// assert_eq!((GAMMA[2], NAME), (80, "lamp"));
+/// ```
+#[macro_export]
+#[doc(alias = "DRAM_ATTR")]
+macro_rules! in_ram {
+    ($($(#[$attribute:meta])* $visibility:vis static $name:ident: $type:ty = $value:expr;)*) => {$(
+        $(#[$attribute])*
+        // The compiler would drop one that only refers to another, and the mark with it.
+        #[used]
+        #[cfg_attr(target_os = "none", unsafe(link_section = ".rodata.nonos_in_ram"))]
+        $visibility static $name: $type = $value;
+    )*};
 }
 
 /// Bytes in flash, from [`flash_bytes!`](crate::flash_bytes).

@@ -7,6 +7,9 @@
 //! The link step moves all that the closure calls to IRAM. It refuses the build, showing the chain
 //! of calls, if that reaches flash, the heap, the SDK, the library's task-only state or a call
 //! through a pointer. A panic in a handler is a fatal exception, with no message.
+//!
+//! With `constants = "flash"`, a handler that reads through a reference which it captured or found
+//! in a static waits while the flash is busy, and then runs once. The build says which those are.
 
 use alloc::boxed::Box;
 use core::cell::Cell;
@@ -25,8 +28,16 @@ use crate::sys;
 
 /// What `nonos_call_handler` is given: it calls the first field with the address of the whole.
 #[repr(C)]
-pub(crate) struct Routine<F = ()> {
+pub(crate) struct Routine {
     run: unsafe extern "C" fn(*mut c_void),
+}
+
+/// A user's handler. The fields before the closure are those that `nonos_handler_must_wait` knows.
+#[repr(C)]
+struct Closure<F> {
+    routine: Routine,
+    masks_while_waiting: u32,
+    next_waiting: *mut c_void,
     closure: F,
 }
 
@@ -34,9 +45,10 @@ impl Routine {
     /// One of the library's own handlers.
     ///
     /// # Safety
-    /// `run` ignores its argument, and starts with `nonos_handler_context`.
+    /// `run` ignores its argument, starts with `nonos_handler_context`, and reads no constant but
+    /// those that it names.
     pub const unsafe fn new(run: unsafe extern "C" fn(*mut c_void)) -> Self {
-        Self { run, closure: () }
+        Self { run }
     }
 
     /// Makes this the handler of interrupt `number`, and unmasks that.
@@ -67,17 +79,34 @@ impl BoxedRoutine {
         unsafe extern "C" fn interrupt_handler<F: FnMut()>(routine: *mut c_void) {
             sys::nonos_handler_context();
             // SAFETY: it is the routine that holds this function, and handlers do not nest.
-            unsafe { ((*routine.cast::<Routine<F>>()).closure)() }
+            unsafe {
+                if !sys::nonos_handler_must_wait(routine) {
+                    ((*routine.cast::<Closure<F>>()).closure)();
+                }
+            }
         }
         unsafe fn free<F>(routine: *mut c_void) {
             // SAFETY: it is the box that was leaked below.
-            drop(unsafe { Box::from_raw(routine.cast::<Routine<F>>()) });
+            drop(unsafe { Box::from_raw(routine.cast::<Closure<F>>()) });
         }
-        let run = interrupt_handler::<F>;
+        let boxed = Box::new(Closure {
+            routine: Routine {
+                run: interrupt_handler::<F>,
+            },
+            masks_while_waiting: 0,
+            next_waiting: core::ptr::null_mut(),
+            closure,
+        });
         Self {
-            routine: NonNull::from(Box::leak(Box::new(Routine { run, closure }))).cast(),
+            routine: NonNull::from(Box::leak(boxed)).cast(),
             free: free::<F>,
         }
+    }
+
+    /// While the handler waits for the flash, masks interrupt `number`, which would come without end.
+    pub fn mask_while_waiting(&mut self, number: u32) {
+        // SAFETY: every closure's box starts with these fields, and it is not yet attached.
+        unsafe { (*self.as_ptr().cast::<Closure<()>>()).masks_while_waiting = 1 << number };
     }
 
     pub fn as_ptr(&self) -> *mut c_void {

@@ -27,6 +27,8 @@ pub mod adc;
 pub mod at;
 pub mod console;
 pub mod constant;
+#[cfg(feature = "defmt")]
+mod defmt_logger;
 pub mod delay;
 #[cfg(feature = "async")]
 pub mod executor;

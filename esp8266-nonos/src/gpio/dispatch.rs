@@ -47,9 +47,12 @@ pub fn listener(pin: u8) -> &'static Cell<Listener> {
 }
 
 /// Forgets the pin's earlier listener and events, and tells `new` of those from now on.
-pub fn listen(pin: u8, trigger: Trigger, new: Listener) {
+pub fn listen(pin: u8, trigger: Trigger, mut new: Listener) {
     ignore(pin);
-    if let Listener::Interrupt(routine) = &new {
+    if let Listener::Interrupt(routine) = &mut new {
+        if matches!(trigger, Trigger::Low | Trigger::High) {
+            routine.mask_while_waiting(sys::ETS_GPIO_INUM);
+        }
         ROUTINES[usize::from(pin) % PINS].store(routine.as_ptr(), Relaxed);
     }
     listener(pin).set(new);

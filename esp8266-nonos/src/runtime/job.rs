@@ -23,6 +23,8 @@ type Link = Mutex<Cell<Option<&'static Job>>>;
 /// # Invariant
 /// An event is in the SDK's queue exactly when this is not empty, or `dispatch` is about to look.
 static FIRST: Link = Mutex::new(Cell::new(None));
+/// The empty link at the end of that list.
+static LAST: Mutex<Cell<&Link>> = Mutex::new(Cell::new(&FIRST));
 static PRIORITY: Mutex<Cell<u8>> = Mutex::new(Cell::new(0));
 static STARTED: TaskLocal<Cell<bool>> = TaskLocal::new(Cell::new(false));
 /// The second slot is for the event being handled.
@@ -44,14 +46,12 @@ impl Job {
             if self.scheduled.borrow(cs).replace(true) {
                 return;
             }
-            let mut link = FIRST.borrow(cs);
-            if link.get().is_none() {
+            if FIRST.borrow(cs).get().is_none() {
                 post(cs);
             }
-            while let Some(job) = link.get() {
-                link = job.next.borrow(cs);
-            }
-            link.set(Some(self));
+            // With no walk along the list, a handler that gets here reads through no stored pointer.
+            let last = LAST.borrow(cs).replace(&self.next);
+            last.borrow(cs).set(Some(self));
         });
     }
 }
@@ -84,8 +84,9 @@ extern "C" fn dispatch(_: *mut sys::os_event_t) {
         job.scheduled.borrow(cs).set(false);
         let rest = job.next.borrow(cs).take();
         FIRST.borrow(cs).set(rest);
-        if rest.is_some() {
-            post(cs);
+        match rest {
+            Some(_) => post(cs),
+            None => LAST.borrow(cs).set(&FIRST),
         }
         Some(job)
     });

@@ -23,8 +23,13 @@ impl<const N: usize> Stack<N> {
     pub const UNUSED: Self = Self(UnsafeCell::new(MaybeUninit::uninit()));
 }
 
-/// The link driver's checks lead here, on a fresh stack, with an address in the function.
+/// The link driver's checks lead here, on a fresh stack: with an address in the function, the bytes
+/// that the stack would have taken with its frame, and the `N` that the link step thought enough.
 #[unsafe(no_mangle)]
-extern "C" fn nonos_stack_overflow(address: u32) -> ! {
-    panic!("stack overflow at {address:#010x}: raise `#[main(stack = N)]`")
+extern "C" fn nonos_stack_overflow(address: u32, needed: u32, foreseen: u32) -> ! {
+    /// The most that `#[main]` takes.
+    const LARGEST: u32 = 40_960;
+    // That function has calls of its own to make.
+    let wanted = (needed.saturating_add(needed / 2).max(foreseen).min(LARGEST)).next_multiple_of(1024);
+    panic!("stack overflow at {address:#010x}: try `#[main(stack = {wanted})]`")
 }

@@ -13,6 +13,8 @@
 
 extern uint32_t _bss_start[], _bss_end[];
 void run_on_chip(void);
+/* Linked only with constants in flash. */
+__attribute__((weak)) void nonos_serve_narrow_loads(void);
 
 /* With no SDK, the stack can have all the RAM that is left. */
 __asm__(".section .iram.text.entry, \"ax\"\n"
@@ -29,6 +31,8 @@ __attribute__((section(".iram.text"))) void start(void) {
         CACHE_CONTROL |= 1 << 8;
     for (volatile uint32_t *word = _bss_start; word < _bss_end; word++)
         *word = 0;
+    if (nonos_serve_narrow_loads)
+        nonos_serve_narrow_loads();
     run_on_chip();
 }
 

@@ -1,8 +1,6 @@
 //! The link driver's rewrites of assembly and of IR.
 
-use esp8266_nonos_link::repair::emergency_slot::{self, Reserve};
-use esp8266_nonos_link::repair::{self, panic_text, scaled_sums};
-use esp8266_nonos_link::tune;
+use esp8266_nonos_link::{Constants, fuzz};
 
 use crate::Target;
 
@@ -30,6 +28,8 @@ f:
 \tl32r\ta8, .LCPI0_0
 \tbeq\ta2, a3, .LBB0_2
 \tcallx0\ta8
+.Lpcsection0:
+\tl8ui\ta2, a2, 1
 \tmovi\ta9, 255
 \tand\ta9, a2, a9
 \tslli\ta9, a9, 2
@@ -51,6 +51,8 @@ f:
 \tret
 \t.size\tf, 1
 nonos_stack_overflow:
+\t.section\tnonos.from_either
+\t.long\t.Lpcsection0-.Lbase
 ";
 
 const IR: &str = r#"@text = private unnamed_addr constant [5 x i8] c"a.rs\00", align 1
@@ -59,6 +61,13 @@ define signext i8 @"f$"(ptr sret([32 x i8]) %r, i8 signext %a, [5 x i32] %s) {
 start:
   %x = alloca [200 x i8], align 64
   call void @llvm.lifetime.start.p0(ptr %x)
+  %m = load volatile i8, ptr @nonos_handler_marker, align 1
+  %p = load ptr, ptr %r, align 4, !invariant.load !1
+  %q = getelementptr i8, ptr %p, i32 %a
+  %b = load i8, ptr %q, align 1
+  ret i8 %b
+}
+define void @"{odd name}"(ptr %x) {
   %y = call zeroext i16 (ptr, [6 x i32], ...) @g(ptr %x, [6 x i32] %s, i64 1)
   call void inttoptr (i32 4 to ptr)(i32 0, [6 x i32] %s)
   call void @_ZN4core9panicking5panic17h0123456789abcdefE(ptr @place)
@@ -77,14 +86,11 @@ const BYSTANDER: &str = "\t.byte\t0x5EED";
 
 fn run(bytes: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
-    let assembly = repair::assembly(&format!("{text}\n{BYSTANDER}\n"));
-    let assembly = tune::assembly(&assembly);
+    let assembly = fuzz::rewrite_assembly(&format!("{text}\n\t.section\t.data\n{BYSTANDER}\n"));
     assert!(assembly.lines().any(|line| line == BYSTANDER));
-
-    let module = repair::module(&panic_text::move_to_flash(&text));
-    emergency_slot::reserve(&tune::use_nsau(&module), Reserve::WhereLikely);
-    scaled_sums::hide_constants(&module, "f$");
-    repair::wide_builtins(&text);
+    for setting in [Constants::Ram, Constants::Flash] {
+        fuzz::rewrite_ir(&text, setting);
+    }
 }
 
 fn seeds() -> Vec<Vec<u8>> {

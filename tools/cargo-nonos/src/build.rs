@@ -1,19 +1,20 @@
 //! Builds firmware for the chip or for the simulator.
 
+use std::ffi::OsString;
 use std::fs::{self, File, TryLockError};
-use std::io::{self, BufRead, BufReader};
+use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
 use esp8266_nonos_emu::Options;
 use esp8266_nonos_layout::Layout;
-use esp8266_nonos_link::{Build, LinkPlan, Partition, Toolchain};
-use serde::Deserialize;
+use esp8266_nonos_link::{Build, Constants, LinkPlan, Partition, Report, Toolchain};
 
-use crate::project::{Program, Scope, Target, host_cargo};
-use crate::{elf, files, flash, image, sdk, slots, ui};
+use crate::messages::Outcome;
+use crate::project::{Program, Scope, host_cargo};
+use crate::{elf, files, flash, image, messages, sdk, slots, ui};
 
 /// What to build. The fields mean what cargo's flags of the same names do.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -44,6 +45,9 @@ pub struct Request {
     /// Leave the default features off
     #[arg(long)]
     pub no_default_features: bool,
+    /// Where Rust's constants go, in place of the `constants` setting: flash or ram
+    #[arg(long, value_name = "PLACE")]
+    pub constants: Option<Constants>,
     /// The project's Cargo.toml
     #[arg(long, value_name = "PATH")]
     pub manifest_path: Option<PathBuf>,
@@ -81,57 +85,47 @@ impl Request {
     }
 
     fn compile(&self, mut cargo: Command, program: &Program) -> Result<PathBuf> {
-        #[derive(Deserialize)]
-        struct Artifact {
-            target: Target,
-            executable: PathBuf,
-        }
-
-        self.add_options(&mut cargo);
-        cargo.arg("--manifest-path").arg(&program.manifest_path);
+        let mut selection = self.features();
+        selection.extend(["--manifest-path".into(), program.manifest_path.clone().into()]);
         // Cargo would take a workspace's default members, and merge in their dependencies' features.
-        cargo.args(["--package", &program.package]);
+        selection.push(format!("--package={}", program.package).into());
+        let required = program.required_features.iter();
+        selection.extend(required.map(|feature| format!("--features={feature}").into()));
         cargo.args([&format!("--{}", program.kind), &program.name]);
-        for feature in &program.required_features {
-            cargo.args(["--features", feature]);
-        }
-        cargo.arg("--message-format=json-render-diagnostics");
-        // Standard input is the firmware's.
-        cargo.stdin(Stdio::null()).stdout(Stdio::piped());
-        let mut child = cargo
-            .spawn()
-            .context("cannot run cargo. Try `cargo nonos doctor`")?;
-        let executable = BufReader::new(child.stdout.take().expect("stdout is piped"))
-            .split(b'\n')
-            .map_while(Result::ok)
-            .filter_map(|line| serde_json::from_slice::<Artifact>(&line).ok())
-            .filter(|artifact| artifact.target.name == program.name)
-            .last();
-        ensure!(
-            child.wait()?.success(),
-            "`{}` did not build, for the reason above",
-            program.name
-        );
-        Ok(executable
-            .with_context(|| format!("`{}` is not a program", program.name))?
-            .executable)
+        let failure = format!("`{}` did not build", program.name);
+        (self.run(cargo, &selection, &failure)?.executables)
+            .remove(&program.name)
+            .with_context(|| format!("`{}` is not a program", program.name))
     }
 
-    fn add_options(&self, cargo: &mut Command) {
-        let flags = [
-            ("--release", self.release),
-            ("--all-features", self.all_features),
-            ("--no-default-features", self.no_default_features),
-            ("--quiet", self.quiet),
-        ];
-        cargo.args(
-            flags
-                .into_iter()
-                .filter_map(|(flag, on)| on.then_some(flag)),
-        );
-        for features in &self.features {
-            cargo.args(["--features", features]);
+    /// `selection` is the flags for the package and its features.
+    fn run(&self, mut cargo: Command, selection: &[OsString], failure: &str) -> Result<Outcome> {
+        cargo.args(selection);
+        cargo.args(self.release.then_some("--release"));
+        cargo.args(self.quiet.then_some("--quiet"));
+        let outcome = messages::run(cargo)?;
+        if let Some(reason) = outcome.lack_of_std(selection) {
+            bail!(reason);
         }
+        ensure!(outcome.is_success, "{failure}, for the reason above");
+        Ok(outcome)
+    }
+
+    fn features(&self) -> Vec<OsString> {
+        let all = self.all_features.then_some("--all-features".into());
+        let none = (self.no_default_features).then_some("--no-default-features".into());
+        let named = self.features.iter().map(|list| format!("--features={list}").into());
+        named.chain(all).chain(none).collect()
+    }
+}
+
+/// Marks the failure of a link that overflowed a memory.
+#[derive(Debug)]
+pub(crate) struct Overflow(pub Report);
+
+impl std::fmt::Display for Overflow {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("the firmware does not fit")
     }
 }
 
@@ -213,8 +207,9 @@ impl ChipTools {
         let _lock = lock(target_dir, request.quiet)?;
         let mut links = Vec::new();
         for code in layout.code() {
-            let cargo = self.cargo("build", &scope, layout, code, driver)?;
-            let elf = elf::read(&request.compile(cargo, &program)?)?;
+            let constants = request.constants.unwrap_or(program.constants);
+            let cargo = self.cargo("build", &scope, layout, code, constants, driver)?;
+            let elf = elf::read(&noting_overflow(target_dir, || request.compile(cargo, &program))?)?;
             let init_data = fs::read(self.sdk.join(sdk::INIT_DATA))?;
             let parts = image::parts(&elf::parse(&elf)?, config, init_data)?;
             links.push((elf, parts));
@@ -252,29 +247,19 @@ impl ChipTools {
         let _lock = lock(&scope.target_dir, request.quiet)?;
         let layout = scope.layout()?;
         let code = layout.code().remove(0);
-        let mut cargo = self.cargo("check", &scope, &layout, code, driver)?;
-        request.add_options(&mut cargo);
-        let names = [
-            ("--package", &request.package),
-            ("--example", &request.example),
-            ("--bin", &request.bin),
-        ];
-        for (flag, name) in names {
+        let mut cargo = self.cargo("check", &scope, &layout, code, Constants::Ram, driver)?;
+        let mut selection = request.features();
+        // Cargo would take a workspace's default members, host tools and all.
+        let package = request.package.as_deref().or(scope.current_name());
+        selection.extend(package.map(|name| format!("--package={name}").into()));
+        if let Some(path) = &request.manifest_path {
+            selection.extend(["--manifest-path".into(), path.into()]);
+        }
+        for (flag, name) in [("--example", &request.example), ("--bin", &request.bin)] {
             cargo.args(name.iter().flat_map(|name| [flag, name]));
         }
-        if let Some(path) = &request.manifest_path {
-            cargo.arg("--manifest-path").arg(path);
-        }
-        // Cargo would take a workspace's default members, host tools and all.
-        if let (None, Some(name)) = (&request.package, scope.current_name()) {
-            cargo.args(["--package", name]);
-        }
         cargo.args(examples.then_some("--examples"));
-        ensure!(
-            cargo.status()?.success(),
-            "the check for the chip failed, for the reason above"
-        );
-        Ok(())
+        (request.run(cargo, &selection, "the check for the chip failed")).map(drop)
     }
 
     fn cargo(
@@ -283,6 +268,7 @@ impl ChipTools {
         scope: &Scope,
         layout: &Layout,
         flash_code: Range<u32>,
+        constants: Constants,
         driver: &Path,
     ) -> Result<Command> {
         scope.fetch_from_git()?;
@@ -308,9 +294,19 @@ impl ChipTools {
             },
         };
         self.toolchain
-            .cargo(subcommand, &build)
+            .cargo_with(subcommand, &build, constants)
             .context("cannot prepare the build for the chip")
     }
+}
+
+/// Adds an [`Overflow`] to the error of `build`, if its link left the report of one.
+fn noting_overflow<T>(target_dir: &Path, build: impl FnOnce() -> Result<T>) -> Result<T> {
+    let path = Report::overflow_path(&chip_target_dir(target_dir));
+    let _ = fs::remove_file(&path);
+    build().map_err(|error| match fs::read(&path).ok().and_then(|file| Report::of(&file)) {
+        Some(report) => error.context(Overflow(report)),
+        None => error,
+    })
 }
 
 /// The chip's compiler may be another version than the host's, so it has a folder of its own.

@@ -5,11 +5,12 @@ use std::path::Path;
 use anyhow::Result;
 use esp8266_nonos_emu::Symbols;
 
+use crate::defmt::Frames;
 use crate::{elf, slots};
 
 /// The symbols of each link of one firmware. With none, it explains only an exception's cause.
 #[derive(Default)]
-pub struct Decoder(Vec<Symbols>);
+pub struct Decoder(Vec<Symbols>, pub(crate) Frames);
 
 impl Decoder {
     /// Also takes the link for slot 2 from beside `path`, since the board may be running that.
@@ -17,7 +18,8 @@ impl Decoder {
         let second = path.with_file_name(slots::SECOND_ELF);
         let paths = std::iter::once(path).chain(second.is_file().then_some(&*second));
         let links = paths.map(|path| Ok(Symbols::from_elf(&elf::read(path)?)?));
-        Ok(Self(links.collect::<Result<_>>()?))
+        let links = links.collect::<Result<_>>()?;
+        Ok(Self(links, Frames::of(&elf::read(path)?)))
     }
 
     /// The lines to show under `line`.

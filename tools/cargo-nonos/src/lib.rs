@@ -18,6 +18,7 @@ mod console;
 // For tests/fuzz.
 #[doc(hidden)]
 pub mod decode;
+mod defmt;
 mod doctor;
 mod elf;
 pub mod esptool;
@@ -25,6 +26,7 @@ mod files;
 mod flash;
 mod gdb;
 mod image;
+mod messages;
 mod new;
 mod project;
 mod rom;
@@ -45,6 +47,7 @@ use esp8266_nonos_layout::{config, layout};
 
 pub use build::{ChipTools, Firmware, Request};
 pub use cli::main;
+pub use esp8266_nonos_link::Constants;
 
 /// The folder that holds the SDK and esptool: `${XDG_CACHE_HOME:-~/.cache}/esp8266-nonos`.
 fn cache_dir() -> Result<PathBuf> {

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 use esp8266_nonos_layout::Layout;
 use serde::Deserialize;
 
-use crate::{Request, ui};
+use crate::{Constants, Request, ui};
 
 /// One example or binary of one package.
 pub struct Program {
@@ -19,6 +19,7 @@ pub struct Program {
     pub package: String,
     pub manifest_path: PathBuf,
     pub layout: Layout,
+    pub constants: Constants,
 }
 
 #[derive(Deserialize)]
@@ -183,6 +184,10 @@ impl Scope {
                 package: package.name.clone(),
                 manifest_path: package.manifest_path.clone(),
                 layout: package.layout(&target.name)?,
+                constants: match Layout::has_constants_in_flash(&package.metadata, &target.name)? {
+                    true => Constants::Flash,
+                    false => Constants::Ram,
+                },
             }),
             ([], Some(name)) => {
                 let hint = ui::suggestion(name, self.names(kind));

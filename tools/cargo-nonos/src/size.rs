@@ -1,11 +1,13 @@
 //! How much of the chip's memory a firmware takes.
 
 use std::cmp::Reverse;
+use std::collections::HashMap;
 use std::fmt::Write;
 use std::ops::Range;
 
 use anyhow::Result;
 use esp8266_nonos_layout::Layout;
+use esp8266_nonos_link::{PartKind, Report};
 use object::{Object, ObjectSection, ObjectSymbol};
 
 use crate::elf::{self, DRAM, Elf, FLASH, IRAM};
@@ -47,6 +49,73 @@ pub fn summary(elf: &Elf, layout: &Layout) -> Result<String> {
         format!("{name:>12} {used:>7} bytes used ({percent:>2}%), {free:>7} free{note}")
     });
     Ok(lines.join("\n"))
+}
+
+const KINDS: [(PartKind, &str, &str); 5] = [
+    (PartKind::Statics, "RAM", "statics"),
+    (PartKind::RamConstants, "RAM", "constants"),
+    (PartKind::IramCode, "IRAM", "code"),
+    (PartKind::FlashCode, "flash", "code"),
+    (PartKind::FlashConstants, "flash", "constants"),
+];
+
+/// A row for each crate and library, with a column for each kind. Those with most in RAM come first.
+pub fn by_owner(report: &Report) -> String {
+    let columns = KINDS.map(|(kind, ..)| HashMap::<_, _>::from_iter(report.by_owner(&[kind])));
+    let owners = report.by_owner(&KINDS.map(|(kind, ..)| kind)).into_iter();
+    let cells = |owner| columns.each_ref().map(|column| column.get(owner).copied().unwrap_or(0));
+    let mut rows: Vec<_> = owners.map(|(owner, _)| (owner, cells(owner))).collect();
+    rows.sort_by_key(|(_, [statics, constants, ..])| Reverse(statics + constants));
+    rows.push(("total", KINDS.map(|(kind, ..)| report.total(&[kind]))));
+
+    let line = |cells: [String; 5], name: &str| {
+        let cells = cells.map(|cell| format!("{cell:>10}")).concat();
+        format!("{cells}  {name}").trim_end().to_owned() + "\n"
+    };
+    let mut text = "\n".to_owned() + &line(KINDS.map(|(_, memory, _)| memory.into()), "");
+    text += &line(KINDS.map(|(.., kind)| kind.into()), "");
+    for (owner, cells) in rows {
+        text += &line(cells.map(|bytes| bytes.to_string()), owner);
+    }
+    text
+}
+
+/// The `count` largest constants of each memory. Most have no symbol.
+pub fn largest_constants(report: &Report, count: usize) -> String {
+    let kinds = KINDS.into_iter().filter(|&(.., name)| name == "constants");
+    kinds.map(|kind| largest_parts(report, kind, count)).collect()
+}
+
+fn largest_parts(report: &Report, (kind, memory, name): (PartKind, &str, &str), count: usize) -> String {
+    let parts = report.parts.iter().filter(|part| part.kind == kind);
+    let mut parts: Vec<_> = parts.filter_map(|part| Some((part.name.as_ref()?, part))).collect();
+    parts.sort_by_key(|(_, part)| Reverse(part.bytes));
+    let lines = (parts.iter().take(count))
+        .map(|(name, part)| format!("{:>8} {name} ({})\n", part.bytes, part.owner));
+    match lines.collect::<String>() {
+        lines if lines.is_empty() => lines,
+        lines => format!("\nLargest {name} in {memory}:\n{lines}"),
+    }
+}
+
+pub fn deepest_chain(report: &Report) -> String {
+    let (needed, stack) = report.stack;
+    let lines = (report.deepest_chain.iter()).map(|(name, frame)| format!("{frame:>8} {name}\n"));
+    let lines: String = lines.collect();
+    format!("\nDeepest chain of calls, {needed} of the stack's {stack} bytes:\n{lines}")
+}
+
+/// All that is known of a firmware that did not link.
+pub fn of_overflow(report: &Report, count: usize) -> String {
+    let ram = report.total(&[PartKind::Statics, PartKind::RamConstants]);
+    let iram = report.total(&[PartKind::IramCode]);
+    let largest = KINDS.map(|kind| largest_parts(report, kind, count)).concat();
+    format!(
+        "The firmware does not fit. It takes {ram} of the {} bytes of RAM, which the heap needs too, and {iram} of the {} of IRAM.\n{}{largest}",
+        DRAM.len(),
+        IRAM.len(),
+        by_owner(report)
+    )
 }
 
 /// The `count` largest functions and statics of each memory.

@@ -19,12 +19,13 @@ pub struct Config {
     pub measures_supply: bool,
 }
 
-const KEYS: [&str; 8] = [
+const KEYS: [&str; 9] = [
     "flash-size",
     "flash-mode",
     "flash-frequency",
     "ota",
     "adc",
+    "constants",
     "partitions",
     "firmware",
     "c",
@@ -72,6 +73,7 @@ impl Config {
                     "pin" | "supply" => config.measures_supply = text == "supply",
                     _ => bail!(r#"{}: write "pin" or "supply""#, setting()),
                 },
+                "constants" => _ = is_flash(value).with_context(setting)?,
                 // The package's build script reads it.
                 "c" => {}
                 _ => bail!(
@@ -82,6 +84,15 @@ impl Config {
             }
         }
         Ok(config)
+    }
+}
+
+/// Reads the value of `constants`.
+pub(crate) fn is_flash(value: &Value) -> Result<bool> {
+    match value.as_str().map(|text| text.trim().to_ascii_lowercase()).as_deref() {
+        Some("flash") => Ok(true),
+        Some("ram") => Ok(false),
+        _ => bail!(r#"write "flash" or "ram""#),
     }
 }
 
@@ -203,6 +214,15 @@ mod tests {
     fn a_misspelt_key_gets_a_suggestion() {
         let message = parse(json!({ "flash_size": 4 })).unwrap_err();
         assert!(message.contains("Did you mean `flash-size`?"), "{message}");
+    }
+
+    #[test]
+    fn constants_go_to_flash_or_to_ram() {
+        assert!(is_flash(&json!(" Flash")).unwrap() && !is_flash(&json!("RAM")).unwrap());
+        for wrong in [json!(true), json!("rom")] {
+            let message = parse(json!({ "constants": wrong })).unwrap_err();
+            assert!(message.contains(r#"write "flash" or "ram""#), "{message}");
+        }
     }
 
     #[test]

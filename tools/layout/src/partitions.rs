@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use anyhow::{Context, Result, bail, ensure};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
-use crate::config::Config;
+use crate::config::{self, Config};
 use crate::layout::SECTOR;
 
 /// The SDK's `partition_type_t` numbers.
@@ -55,24 +55,30 @@ pub struct Layout {
     pub partitions: Vec<Partition>,
 }
 
+/// The package's settings, with those of `firmware` in place of any of the same names.
+fn settings(metadata: &Value, firmware: &str) -> Result<Map<String, Value>> {
+    let table = metadata.get("nonos").cloned().unwrap_or(json!({}));
+    let mut table = table.as_object().context("it must be a table")?.clone();
+    if let Some(all) = table.remove("firmware") {
+        for (name, own) in all.as_object().context("`firmware` must be a table")? {
+            let own = own.as_object();
+            let own = own.with_context(|| format!("`firmware.{name}` must be a table"))?;
+            ensure!(
+                !own.contains_key("c"),
+                "`firmware.{name}` cannot have C of its own: `c` is for the whole package"
+            );
+            if name.replace('-', "_") == firmware.replace('-', "_") {
+                table.extend(own.clone());
+            }
+        }
+    }
+    Ok(table)
+}
+
 impl Layout {
     /// Reads the `metadata` of a package, for its example, binary or test called `firmware`.
     pub fn from_metadata(metadata: &Value, firmware: &str) -> Result<Self> {
-        let table = metadata.get("nonos").cloned().unwrap_or(json!({}));
-        let mut table = table.as_object().context("it must be a table")?.clone();
-        if let Some(all) = table.remove("firmware") {
-            for (name, own) in all.as_object().context("`firmware` must be a table")? {
-                let own = own.as_object();
-                let own = own.with_context(|| format!("`firmware.{name}` must be a table"))?;
-                ensure!(
-                    !own.contains_key("c"),
-                    "`firmware.{name}` cannot have C of its own: `c` is for the whole package"
-                );
-                if name.replace('-', "_") == firmware.replace('-', "_") {
-                    table.extend(own.clone());
-                }
-            }
-        }
+        let mut table = settings(metadata, firmware)?;
         let declared = table.remove("partitions").unwrap_or(json!({}));
         let declared = declared
             .as_object()
@@ -87,6 +93,11 @@ impl Layout {
         }
         layout.partitions.sort_by_key(|partition| partition.offset);
         Ok(layout)
+    }
+
+    /// Whether that firmware has `constants = "flash"`.
+    pub fn has_constants_in_flash(metadata: &Value, firmware: &str) -> Result<bool> {
+        (settings(metadata, firmware)?.get("constants")).map_or(Ok(false), config::is_flash)
     }
 
     /// Refuses a `firmware.NAME` table whose name is not among `targets`.

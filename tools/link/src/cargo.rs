@@ -6,7 +6,7 @@ use std::process::Command;
 use std::{fs, io};
 
 use crate::driver::{LINKER_NAME, Settings};
-use crate::{LinkPlan, Toolchain, files, profile};
+use crate::{Constants, LinkPlan, Toolchain, files, profile};
 
 /// The target's name, and so its folder in cargo's target directory.
 pub const TARGET: &str = "xtensa-esp8266-none-elf";
@@ -38,6 +38,16 @@ impl Toolchain {
     ///
     /// A changed plan or driver makes cargo link again, and leaves the dependencies alone.
     pub fn cargo(&self, subcommand: &str, build: &Build) -> io::Result<Command> {
+        self.cargo_with(subcommand, build, Constants::Ram)
+    }
+
+    /// As [`cargo`](Self::cargo), with a choice of where Rust's constants go.
+    pub fn cargo_with(
+        &self,
+        subcommand: &str,
+        build: &Build,
+        constants: Constants,
+    ) -> io::Result<Command> {
         let target_dir = path::absolute(&build.target_dir)?;
         let ours = target_dir.join("nonos-link");
         let spec = ours.join(format!("{TARGET}.json"));
@@ -80,11 +90,14 @@ impl Toolchain {
             cargo.env("RUSTDOC", rustdoc);
         }
         self.set_up_cc(&mut cargo);
+        self.set_up_bindgen(&mut cargo);
+        set_up_cmake(&mut cargo, &ours)?;
 
         let mut plan = build.plan.clone();
         plan.sdk = path::absolute(&plan.sdk)?;
         let settings = Settings {
             plan,
+            constants,
             llvm_bin: self.rust.llvm_bin.clone(),
             gcc: self.gcc.clone(),
             libc: self.libc.clone(),
@@ -97,14 +110,59 @@ impl Toolchain {
 
     /// Tells the `cc` crate how to compile for the chip. The user's own flags come last, and win.
     fn set_up_cc(&self, cargo: &mut Command) {
-        let variable = |name| format!("{name}_{}", TARGET.replace('-', "_"));
-        let users = env::var(variable("CFLAGS")).unwrap_or_default();
-        let flags = format!("{} {users}", C_FLAGS.join(" "));
         cargo
-            .env(variable("CC"), &self.gcc)
-            .env(variable("AR"), self.gnu("ar"))
-            .env(variable("CFLAGS"), flags.trim_end());
+            .env(for_target("CC"), &self.gcc)
+            .env(for_target("CXX"), self.gnu("g++"))
+            .env(for_target("AR"), self.gnu("ar"));
+        for name in ["CFLAGS", "CXXFLAGS"] {
+            prepend(cargo, name, &C_FLAGS.join(" "));
+        }
     }
+
+    /// Gives bindgen the C library's headers, and a target that every libclang knows and that lays
+    /// out C as the lx106 GCC does.
+    fn set_up_bindgen(&self, cargo: &mut Command) {
+        let mut flags = "--target=riscv32-unknown-elf -funsigned-char".to_owned();
+        let folders = self.libc.ancestors().skip(1).map(|up| up.join("include"));
+        if let Some(headers) = folders.take(4).find(|at| at.join("string.h").is_file()) {
+            let quoted = headers.display().to_string().replace('\'', r"'\''");
+            flags += &format!(" -idirafter '{quoted}'");
+        }
+        prepend(cargo, "BINDGEN_EXTRA_CLANG_ARGS", &flags);
+    }
+}
+
+/// The name under which build scripts look for a setting for the chip.
+fn for_target(name: &str) -> String {
+    format!("{name}_{}", TARGET.replace('-', "_"))
+}
+
+/// Sets the chip's variable `name` to `flags`, and then the user's own.
+fn prepend(cargo: &mut Command, name: &str, flags: &str) {
+    let users = env::var(for_target(name)).or_else(|_| match name {
+        // Unlike `cc`, bindgen reads this only if there is none for the target.
+        "BINDGEN_EXTRA_CLANG_ARGS" => env::var(name),
+        _ => Err(env::VarError::NotPresent),
+    });
+    let flags = format!("{flags} {}", users.unwrap_or_default());
+    cargo.env(for_target(name), flags.trim_end());
+}
+
+/// The `cmake` crate takes the compiler from `cc`, but CMake would try to link a program with it.
+fn set_up_cmake(cargo: &mut Command, folder: &Path) -> io::Result<()> {
+    let (variable, file) = (for_target("CMAKE_TOOLCHAIN_FILE"), folder.join("toolchain.cmake"));
+    let text = format!(
+        "set(CMAKE_SYSTEM_NAME Generic)\nset(CMAKE_SYSTEM_PROCESSOR xtensa)\n\
+         set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)\n\
+         set(CMAKE_C_COMPILER \"$ENV{{{}}}\")\nset(CMAKE_CXX_COMPILER \"$ENV{{{}}}\")\n",
+        for_target("CC"),
+        for_target("CXX")
+    );
+    if env::var_os(&variable).is_none() {
+        files::write_if_changed(&file, &text)?;
+        cargo.env(variable, file);
+    }
+    Ok(())
 }
 
 fn install_linker(driver: &Path, folder: &Path) -> io::Result<()> {

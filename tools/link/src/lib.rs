@@ -5,20 +5,26 @@
 //! repairs what LLVM's experimental Xtensa back end gets wrong, and runs `llc`, GNU `as` and GNU
 //! `ld`.
 
+mod asm;
 mod cargo;
+mod constants;
 mod driver;
 mod files;
+#[doc(hidden)]
+pub mod fuzz;
 mod handlers;
+mod ir;
 mod plan;
 mod profile;
-// For tests/fuzz.
-#[doc(hidden)]
-pub mod repair;
+mod repair;
+mod report;
+mod stack;
 mod toolchain;
-#[doc(hidden)]
-pub mod tune;
+mod tune;
 
 pub use cargo::{Build, TARGET};
+pub use constants::Constants;
 pub use driver::run_if_invoked_as_linker;
 pub use plan::{LinkPlan, Partition};
+pub use report::{Part, PartKind, Report};
 pub use toolchain::{FoundTool, MissingTool, MissingTools, Toolchain};

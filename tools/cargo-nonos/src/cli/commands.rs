@@ -7,9 +7,12 @@ use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
 use esp8266_nonos_emu::Emulator;
+use esp8266_nonos_link::Report;
 use esp8266_nonos_sim::Simulator;
 
+use crate::build::Overflow;
 use crate::decode::Decoder;
+use crate::defmt::Frames;
 use crate::gdb::Debugged;
 use crate::layout::FlashSize;
 use crate::project::Scope;
@@ -30,7 +33,18 @@ pub fn build(tools: &ChipTools, request: &Request) -> Result<Firmware> {
             &firmware.layout,
         )?);
     }
+    let report = Report::of(&firmware.elf).unwrap_or_default();
+    for note in report.notes.iter().filter(|_| !request.quiet) {
+        ui::line(format_args!("note: {note}"));
+    }
+    warn(&report);
     Ok(firmware)
+}
+
+fn warn(report: &Report) {
+    for warning in &report.warnings {
+        ui::line(format_args!("warning: {warning}"));
+    }
 }
 
 /// Builds, and says how to flash without this tool.
@@ -66,6 +80,7 @@ pub fn run(
     let chip = options.chip.choose()?;
     let firmware = build(&tools, request)?;
     let settings = firmware.name_in(chip.options().with_seed(options.seed))?;
+    let frames = Frames::of(&firmware.elf);
     let mut emulator = Emulator::new(firmware.flash, settings)?;
     profiling.start(&mut emulator)?;
     if !request.quiet {
@@ -73,9 +88,9 @@ pub fn run(
     }
     chip.announce();
     if let Some(port) = gdb {
-        return Session::new(Debugged::new(emulator, port)?, options)?.run();
+        return Session::new(Debugged::new(emulator, port)?, options)?.decoding(frames).run();
     }
-    let mut session = Session::new(emulator, options)?;
+    let mut session = Session::new(emulator, options)?.decoding(frames);
     let (status, profiled) = (session.run(), profiling.finish(session.chip()));
     status.and_then(|status| profiled.map(|()| status))
 }
@@ -125,13 +140,14 @@ pub fn emulate(
     // The flash may have, or come to have, the firmware's other link in slot 2.
     let second =
         (elf.as_ref()).and_then(|(file, _)| fs::read(file.with_file_name(slots::SECOND_ELF)).ok());
+    let frames = (elf.as_ref()).map_or_else(Frames::default, |(_, bytes)| Frames::of(bytes));
     let links = elf.map(|(_, bytes)| bytes).into_iter().chain(second);
     let settings = elf::name_in(chip.options().with_seed(options.seed), links)?;
     let mut emulator =
         Emulator::new(flash, settings).with_context(|| format!("cannot boot {name}"))?;
     profiling.start(&mut emulator)?;
     chip.announce();
-    let mut session = Session::new(emulator, options)?;
+    let mut session = Session::new(emulator, options)?.decoding(frames);
     let (status, profiled) = (session.run(), profiling.finish(session.chip()));
     if persist {
         files::replace(path, session.chip().flash())
@@ -162,18 +178,26 @@ pub fn size(request: &Request, file: Option<&Path>, top: usize) -> Result<()> {
             layout.config.flash_size = flash_size_beside(file).unwrap_or(FlashSize::DEFAULT);
             (elf::read(file)?, layout)
         }
-        None => {
-            let firmware = ChipTools::find()?.build(request, &env::current_exe()?)?;
-            (firmware.elf, firmware.layout)
-        }
+        None => match ChipTools::find()?.build(request, &env::current_exe()?) {
+            Ok(firmware) => (firmware.elf, firmware.layout),
+            Err(error) => {
+                let Overflow(report) = error.downcast()?;
+                return Ok(ui::result(size::of_overflow(&report, top).trim_end())?);
+            }
+        },
     };
-    let elf = elf::parse(&bytes)?;
-    let symbols = size::largest_symbols(&elf, &layout, top) + &size::largest_frames(&elf, top);
-    Ok(ui::result(format_args!(
-        "{}\n{}",
-        size::summary(&elf, &layout)?,
-        symbols.trim_end()
-    ))?)
+    let (elf, report) = (elf::parse(&bytes)?, Report::of(&bytes));
+    let tables = [
+        report.as_ref().map(size::by_owner),
+        Some(size::largest_symbols(&elf, &layout, top)),
+        report.as_ref().map(|report| size::largest_constants(report, top)),
+        report.as_ref().map(size::deepest_chain),
+        Some(size::largest_frames(&elf, top)),
+    ];
+    let tables: String = tables.into_iter().flatten().collect();
+    ui::result(format_args!("{}\n{}", size::summary(&elf, &layout)?, tables.trim_end()))?;
+    report.iter().for_each(warn);
+    Ok(())
 }
 
 fn flash_size_beside(elf: &Path) -> Option<FlashSize> {

@@ -23,6 +23,7 @@ use esp8266_nonos_runner::Runner;
 use esp8266_nonos_runner::devices::{Attached, Vcd};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
+use crate::defmt::{Frames, QUIET};
 use crate::ui;
 use access_points::AccessPoints;
 pub use chip::{ChipOptions, ChosenChip};
@@ -78,6 +79,7 @@ impl RunOptions {
 pub struct Session<C> {
     runner: Runner<C>,
     end: Duration,
+    frames: Frames,
     waveform: Option<Attached<Vcd<BufWriter<File>>>>,
 }
 
@@ -115,8 +117,14 @@ impl<C: Chip> Session<C> {
         Ok(Self {
             waveform: waveform.transpose()?.map(|vcd| runner.attach(vcd)),
             runner,
+            frames: Frames::default(),
             end: options.seconds.unwrap_or(Duration::MAX),
         })
+    }
+
+    /// Shows defmt's frames as text.
+    pub fn decoding(self, frames: Frames) -> Self {
+        Self { frames, ..self }
     }
 
     pub fn chip(&mut self) -> &mut C {
@@ -126,6 +134,7 @@ impl<C: Chip> Session<C> {
     /// Runs until the firmware exits or crashes, time is up, or nobody reads the output.
     pub fn run(&mut self) -> Result<ExitCode> {
         let status = self.run_to_end()?;
+        let _ = io::stdout().write_all(&self.frames.push(&[]));
         self.finish(status)
     }
 
@@ -166,7 +175,7 @@ impl<C: Chip> Session<C> {
         let signal = catch_signals()?;
         let mut stdin = Stdin::open();
         let mut stdout = io::stdout().lock();
-        let mut mid_line = false;
+        let (mut mid_line, mut last_output) = (false, Duration::ZERO);
         while self.runner.now() < self.end {
             let now = self.runner.now();
             if let Some(bytes) = stdin.next(now) {
@@ -178,16 +187,24 @@ impl<C: Chip> Session<C> {
             if let signal @ 1.. = signal.load(Ordering::Relaxed) {
                 return Ok(ExitCode::from(128 + signal as u8));
             }
-            let crash = match event {
+            let shown = match &event {
                 Some(Event::Uart { port: 0, bytes }) => {
-                    stdin.saw_output(self.runner.now(), &bytes);
-                    mid_line = !bytes.ends_with(b"\n");
-                    match stdout.write_all(&bytes).and_then(|()| stdout.flush()) {
-                        Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
-                        written => written.context("cannot write the firmware's output")?,
-                    }
-                    continue;
+                    stdin.saw_output(self.runner.now(), bytes);
+                    last_output = self.runner.now();
+                    self.frames.push(bytes)
                 }
+                Some(Event::Fault(_) | Event::Reset(_)) => self.frames.push(&[]),
+                _ if self.runner.now() > last_output + QUIET => self.frames.push(&[]),
+                _ => Vec::new(),
+            };
+            if let Some(&last) = shown.last() {
+                mid_line = last != b'\n';
+                match stdout.write_all(&shown).and_then(|()| stdout.flush()) {
+                    Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
+                    written => written.context("cannot write the firmware's output")?,
+                }
+            }
+            let crash = match event {
                 Some(Event::Exit(status)) => return Ok(status.into()),
                 Some(Event::Fault(fault)) => fault.report,
                 Some(Event::Reset(ResetCause::HardwareWatchdog)) => {

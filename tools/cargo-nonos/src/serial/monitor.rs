@@ -10,6 +10,7 @@ use anyhow::{Context, Result};
 use super::noise::{self, Piece};
 use super::{DEFAULT_BAUD, Line, Port};
 use crate::decode::Decoder;
+use crate::defmt::QUIET;
 use crate::run::{Stdin, catch_signals};
 use crate::ui;
 
@@ -81,6 +82,7 @@ impl Monitor<'_> {
                 shown => shown.context("cannot write the firmware's output")?,
             }
         };
+        screen.held.extend(screen.decoder.1.push(&[]));
         let _ = screen.show(screen.held.len());
         screen.end_line();
         outcome
@@ -94,6 +96,7 @@ struct Screen {
     /// Bytes that may yet prove to be part of some noise.
     held: Vec<u8>,
     held_since: Instant,
+    heard: Instant,
     /// What has been shown of the present line.
     line: String,
 }
@@ -105,6 +108,7 @@ impl Screen {
             is_raw,
             held: Vec::new(),
             held_since: Instant::now(),
+            heard: Instant::now(),
             line: String::new(),
         }
     }
@@ -117,7 +121,12 @@ impl Screen {
         if self.held.is_empty() {
             self.held_since = Instant::now();
         }
-        self.held.extend(bytes);
+        if !bytes.is_empty() {
+            self.heard = Instant::now();
+        }
+        if !bytes.is_empty() || self.heard.elapsed() > QUIET {
+            self.held.extend(self.decoder.1.push(bytes));
+        }
         let is_overdue = self.held_since.elapsed() > LONGEST_HOLD;
         self.show(match noise::settled(&self.held) {
             _ if bytes.is_empty() => self.held.len(),

@@ -50,6 +50,15 @@ impl Args {
         Self::from_words(words)
     }
 
+    /// Options that add the linker scripts which well-known crates bring, unless the user has.
+    pub fn crates_scripts(&self) -> Vec<OsString> {
+        const SCRIPT: &str = "defmt.x";
+        let is_given = self.passed_on.iter().any(|option| option.ends_with(SCRIPT));
+        let mut paths = self.search.iter().map(|folder| folder.join(SCRIPT));
+        let found = paths.find(|path| !is_given && path.is_file());
+        found.into_iter().flat_map(|path| ["-T".into(), path.into()]).collect()
+    }
+
     fn from_words(words: Vec<String>) -> Result<Self> {
         // Build scripts often write their options for a C compiler to pass on.
         let unwrapped = |word: String| match word.strip_prefix("-Wl,") {

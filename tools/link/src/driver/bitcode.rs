@@ -9,6 +9,7 @@ use anyhow::Result;
 use super::inputs::{self, Inputs};
 use super::workshop::Workshop;
 use crate::files;
+use crate::ir::Name;
 
 /// The whole program, as textual IR.
 pub fn join_program(shop: &Workshop, inputs: &Inputs) -> Result<String> {
@@ -17,7 +18,7 @@ pub fn join_program(shop: &Workshop, inputs: &Inputs) -> Result<String> {
     if !inputs.crates.is_empty() {
         let mut roots = BTreeSet::new();
         for path in &inputs.crates {
-            roots.extend(inputs::index(path)?.into_iter().filter(|s| is_c_name(s)));
+            roots.extend(inputs::index(path)?.into_iter().filter(|s| Name(s).is_for_c()));
         }
         library = Some(join_crates(shop, &inputs.crates)?);
         parts.push(shop.write("roots.ll", references(&roots))?);
@@ -47,10 +48,6 @@ const C_NAMES: [&str; 9] = [
     "_R[!NI]*",
     "_Z[!N]*",
 ];
-
-fn is_c_name(name: &str) -> bool {
-    !["_RN", "_RI", "_ZN"].iter().any(|p| name.starts_with(p)) && !name.contains('.')
-}
 
 /// A module that does nothing but refer to `symbols`.
 fn references(symbols: &BTreeSet<String>) -> String {
@@ -119,7 +116,7 @@ fn reachable(
         shop.run(tool.args([own, library]).arg("-o").arg(&module))?;
     }
     let mut opt = shop.llvm("opt");
-    // Constants live in RAM, and without LTO each crate has its own copy of many.
+    // Without LTO each crate has its own copy of many constants.
     opt.args([
         "-S",
         "-disable-verify",
@@ -136,10 +133,10 @@ mod tests {
     #[test]
     fn only_names_that_c_could_use_are_roots() {
         for name in ["user_init", "_ResetHook", "__wrap_malloc"] {
-            assert!(is_c_name(name), "{name}");
+            assert!(Name(name).is_for_c(), "{name}");
         }
         for name in ["_RNvCs1_4core3foo", "_ZN4core3fooE", "anon.1f.0.llvm.7"] {
-            assert!(!is_c_name(name), "{name}");
+            assert!(!Name(name).is_for_c(), "{name}");
         }
     }
 }

@@ -9,7 +9,8 @@ use anyhow::Result;
 use super::inputs::{self, Inputs, Symbols};
 use super::workshop::Workshop;
 use super::{Rom, bitcode, codegen};
-use crate::{files, repair};
+use crate::ir::{Arena, Module};
+use crate::{constants, files, repair};
 
 /// An archive with the routines that the machine code `own` lacks, if it lacks any.
 pub fn compile(
@@ -29,7 +30,7 @@ pub fn compile(
     if wanted.is_empty() {
         return Ok(None);
     }
-    let key = (files::stamp(rlib), &wanted, &offered);
+    let key = (files::stamp(rlib), &wanted, &offered, shop.settings.constants);
     let make = |archive: &Path| build(shop, rlib, wanted.clone(), &offered, archive);
     shop.cached("builtins.a", key, make).map(Some)
 }
@@ -43,8 +44,11 @@ fn build(
 ) -> Result<()> {
     // Compiling one routine can bring out calls to others.
     loop {
-        let module = repair::wide_builtins(&bitcode::extract(shop, rlib, &wanted)?);
-        let objects = [codegen::compile(shop, "builtins", &module)?];
+        let (text, arena) = (bitcode::extract(shop, rlib, &wanted)?, Arena::new());
+        let mut module = Module::parse(&text, &arena)?;
+        repair::wide_builtins(&mut module)?;
+        constants::place(&mut module, shop.settings.constants, &[]);
+        let objects = [codegen::compile(shop, "builtins", module)?];
         let more = &(&inputs::symbols(&objects)?.used & offered) - &wanted;
         if more.is_empty() {
             let mut ar = Command::new(shop.gnu("ar"));

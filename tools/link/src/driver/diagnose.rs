@@ -9,28 +9,38 @@ use rustc_demangle::demangle;
 use super::inputs;
 
 /// Each region's name in the script, its name for people, and how to use less of it.
-const REGIONS: [(&str, &str, &str); 3] = [
+const REGIONS: [(&str, &str, Option<&str>); 3] = [
     (
         "iram",
         "IRAM (32 KiB, most of it taken by the SDK)",
-        "Keep only interrupt handlers and what they call in `.iram.text`. In C, mark the other \
-         functions ICACHE_FLASH_ATTR, or list their files in `flash-sources`",
+        Some(
+            "Keep only interrupt handlers and what they call in `.iram.text`. In C, mark the other \
+             functions ICACHE_FLASH_ATTR, or list their files in `flash-sources`. `cargo nonos \
+             size` lists what takes the space.",
+        ),
     ),
-    (
-        "dram",
-        "RAM (80 KiB for statics, constants and the heap)",
-        "Shrink large statics, or move large constants to flash (`.irom.rodata`)",
-    ),
+    ("dram", "RAM (80 KiB for statics, constants and the heap)", None),
     (
         "flash",
         "the flash that is set aside for code",
-        "Build with --release, turn off features, or give code more of its first MiB",
+        Some(
+            "Build with --release, turn off features, or give code more of its first MiB. `cargo \
+             nonos size` lists what takes the space.",
+        ),
     ),
 ];
 
-/// `map` is the link map, which ld writes even when a region overflows.
-pub fn explain(complaint: &str, map: &Path, sdk: &Path) -> String {
-    let mut paragraphs = overflows(complaint, map);
+/// The assertion in layout.ld.
+const NO_HEAP: &str =
+    "statics and constants leave under 4 KiB of RAM for the heap, and the SDK cannot start";
+
+pub fn is_overflow(complaint: &str) -> bool {
+    !overflows(complaint, "").is_empty()
+}
+
+/// `less_ram` is the cure for a lack of RAM.
+pub fn explain(complaint: &str, less_ram: &str, sdk: &Path) -> String {
+    let mut paragraphs = overflows(complaint, less_ram);
     paragraphs.extend(undefined(complaint, sdk));
     paragraphs.extend(defined_twice(complaint));
     if paragraphs.is_empty() {
@@ -39,17 +49,14 @@ pub fn explain(complaint: &str, map: &Path, sdk: &Path) -> String {
     paragraphs.join("\n")
 }
 
-fn overflows(complaint: &str, map: &Path) -> Vec<String> {
-    let paragraph = |(region, name, cure): (&str, &str, &str)| {
+fn overflows(complaint: &str, less_ram: &str) -> Vec<String> {
+    let paragraph = |(region, name, cure): (&str, &str, Option<&str>)| {
         let (_, rest) = complaint.split_once(&format!("region `{region}' overflowed by "))?;
-        let excess = rest.lines().next()?;
-        Some(format!(
-            "The firmware overflows {name} by {excess}. {cure}. What takes the space is listed \
-             in {}",
-            map.display()
-        ))
+        let (excess, cure) = (rest.lines().next()?, cure.unwrap_or(less_ram));
+        Some(format!("The firmware overflows {name} by {excess}. {cure}"))
     };
-    REGIONS.into_iter().filter_map(paragraph).collect()
+    let no_heap = (complaint.contains(NO_HEAP)).then(|| format!("The firmware's {NO_HEAP}. {less_ram}"));
+    REGIONS.into_iter().filter_map(paragraph).chain(no_heap).collect()
 }
 
 fn defined_twice(complaint: &str) -> Vec<String> {
@@ -105,6 +112,9 @@ fn undefined(complaint: &str, sdk: &Path) -> Vec<String> {
         let cure = match symbol.as_str() {
             _ if let Some(cure) = &in_library => cure,
             "user_init" => "Put `#[esp8266_nonos::main]` on your main function, or define it in C",
+            "_defmt_acquire" | "_defmt_release" | "_defmt_write" => {
+                "defmt has no logger: turn on the `defmt` feature of esp8266-nonos"
+            }
             "stdout" | "stderr" | "stdin" => "C's stdio has no streams here: use `os_printf`",
             _ => {
                 "Check its spelling, turn on the cargo feature for the SDK library that has it, \
@@ -135,7 +145,7 @@ mod tests {
     fn an_overflow_gives_its_size_and_cure_and_hides_its_echoes() {
         let complaint = "ld: x section `.bss' will not fit in region `dram'\n\
                          ld: region `dram' overflowed by 1234 bytes\n";
-        let text = explain(complaint, Path::new("firmware.map"), Path::new(""));
+        let text = explain(complaint, "Shrink it.", Path::new(""));
         assert!(text.contains("overflows RAM") && text.contains("by 1234 bytes. Shrink"));
         assert_eq!(text.lines().count(), 1);
     }
@@ -143,7 +153,7 @@ mod tests {
     #[test]
     fn an_undefined_symbol_is_named_once_with_its_user() {
         let line = "p.o:(.text._ZN3app4main17h0123456789abcdefE+0x4): undefined reference to `f'\n";
-        let text = explain(&line.repeat(2), Path::new(""), Path::new(""));
+        let text = explain(&line.repeat(2), "", Path::new(""));
         assert!(text.starts_with("Nothing defines `f`, but `app::main` uses it."));
         assert_eq!(text.lines().count(), 1);
     }
@@ -151,7 +161,7 @@ mod tests {
     #[test]
     fn an_unknown_complaint_is_passed_on() {
         assert_eq!(
-            explain("ld: odd\n", Path::new(""), Path::new("")),
+            explain("ld: odd\n", "", Path::new("")),
             "ld: odd"
         );
     }

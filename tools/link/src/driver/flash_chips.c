@@ -30,6 +30,8 @@ u32 spi_flash_get_id(void);
 u32 spi_flash_read(u32 offset, u32 *words, u32 length);
 u32 __real_spi_flash_write(u32 offset, const u32 *words, u32 length);
 void __real_user_pre_init(void);
+/* Linked only with constants in flash. */
+__attribute__((weak)) void nonos_serve_narrow_loads(void);
 
 /* XMC: its outputs are too weak for 40 MHz until status register 3 asks for full strength. */
 
@@ -129,7 +131,8 @@ static void correct_hidden_settings(void) {
 
 static u8 raises_zeros;
 
-static __attribute__((noinline)) u32 write_keeping_zeros(u32 offset, const u32 *words, u32 length) {
+/* It also serves words that are in flash themselves, which the SDK would read with the cache off. */
+static __attribute__((noinline)) u32 write_copies(u32 offset, const u32 *words, u32 length) {
     u32 merged[16];
     for (u32 done = 0; done < length; done += sizeof merged) {
         u32 part = length - done < sizeof merged ? (length - done + 3) & ~3 : sizeof merged;
@@ -143,13 +146,16 @@ static __attribute__((noinline)) u32 write_keeping_zeros(u32 offset, const u32 *
 }
 
 u32 __wrap_spi_flash_write(u32 offset, const u32 *words, u32 length) {
-    if (raises_zeros && words)
-        return write_keeping_zeros(offset, words, length);
+    enum { FLASH_WINDOW = 0x40200000 };
+    if ((raises_zeros && words) || (u32)words >= FLASH_WINDOW)
+        return write_copies(offset, words, length);
     return __real_spi_flash_write(offset, words, length);
 }
 
 /* The first call of the SDK's with code in flash at hand. No interrupt is enabled yet. */
 void __wrap_user_pre_init(void) {
+    if (nonos_serve_narrow_loads)
+        nonos_serve_narrow_loads();
     u32 id = spi_flash_get_id();
     raises_zeros = (u8)id == PUYA;
     if ((u8)id == XMC)

@@ -70,7 +70,7 @@ SECTIONS
     _data_end = .;
   } > dram
 
-  /* Constants are in RAM because flash can be read only in whole words. */
+  /* C's constants are in RAM, because flash can be read only in whole words. The driver places Rust's. */
   .rodata : ALIGN(4)
   {
     _rodata_start = .;
@@ -112,7 +112,7 @@ SECTIONS
 ASSERT(_first_vector == _text_start + 0x10 && _last_vector == _text_start + 0x70,
        "the exception vectors are misplaced: do not pass --no-relax")
 ASSERT(_heap_start <= 0x3FFFC000 - 4096 || _heap_start > 0x3FFFC000,
-       "statics and constants leave under 4 KiB of RAM for the heap, and the SDK cannot start: see `cargo nonos size`, and `flash_bytes!`")
+       "statics and constants leave under 4 KiB of RAM for the heap, and the SDK cannot start")
 
 /* The SDK's calls and interrupts are not checked, and get the last 1,536 bytes. */
 __nonos_stack_limit = (DEFINED(__nonos_stack_bottom) ? __nonos_stack_bottom : 0x3FFFE000) + 1536;

@@ -11,8 +11,8 @@ use anyhow::{Context, Result};
 const FLASH_WINDOW: u32 = 0x4020_0000;
 const MIB: u32 = 1 << 20;
 
-/// `helpers` are functions that leave flash for IRAM.
-pub fn layout(flash_code: &Range<u32>, helpers: &[&str]) -> String {
+/// `helpers` are functions that leave flash for IRAM. An overflow of the stack asks for `stack_wanted`.
+pub fn layout(flash_code: &Range<u32>, helpers: &[&str], stack_wanted: u32) -> String {
     let helpers = helpers.iter().map(|name| format!("*(.text.{name}) "));
     let start = flash_code.start % MIB;
     let length = (flash_code.len() as u32).min(MIB - start);
@@ -21,7 +21,7 @@ pub fn layout(flash_code: &Range<u32>, helpers: &[&str]) -> String {
            iram : ORIGIN = 0x40100000, LENGTH = 0x8000\n  \
            dram : ORIGIN = 0x3FFE8000, LENGTH = 0x14000\n  \
            flash : ORIGIN = {:#x}, LENGTH = {length:#x}\n\
-         }}\n\n{}",
+         }}\n\n__nonos_stack_wanted = {stack_wanted};\n\n{}",
         FLASH_WINDOW + start,
         include_str!("layout.ld").replace("/* HANDLER_HELPERS */", &helpers.collect::<String>())
     )
@@ -84,7 +84,7 @@ mod tests {
 
     #[test]
     fn flash_code_lies_within_the_mapped_mib() {
-        let has = |code, region| assert!(layout(&code, &[]).contains(region), "{region}");
+        let has = |code, region| assert!(layout(&code, &[], 0).contains(region), "{region}");
         has(0x10000..0x80000, "ORIGIN = 0x40210000, LENGTH = 0x70000");
         has(0x10000..0x3FB000, "ORIGIN = 0x40210000, LENGTH = 0xf0000");
         has(0x101010..0x180000, "ORIGIN = 0x40201010, LENGTH = 0x7eff0");

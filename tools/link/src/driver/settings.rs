@@ -6,12 +6,13 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 
-use crate::{LinkPlan, files};
+use crate::{Constants, LinkPlan, files};
 
 const SDK: &str = "ESP8266_NONOS_SDK";
 /// For build scripts, which give it to C as the SDK's Makefile does.
 const SIZE_MAP: &str = "ESP8266_NONOS_SIZE_MAP";
 const PLAN: &str = "ESP8266_NONOS_LINK_PLAN";
+const CONSTANTS: &str = "ESP8266_NONOS_LINK_CONSTANTS";
 const LLVM_BIN: &str = "ESP8266_NONOS_LINK_LLVM";
 const GCC: &str = "ESP8266_NONOS_LINK_GCC";
 const LIBC: &str = "ESP8266_NONOS_LINK_LIBC";
@@ -23,6 +24,7 @@ const DIGEST: &str = "ESP8266_NONOS_LINK_DIGEST";
 #[derive(Debug, Hash)]
 pub struct Settings {
     pub plan: LinkPlan,
+    pub constants: Constants,
     pub llvm_bin: PathBuf,
     pub gcc: PathBuf,
     pub libc: PathBuf,
@@ -38,6 +40,7 @@ impl Settings {
             .env(SDK, &self.plan.sdk)
             .env(SIZE_MAP, self.plan.size_map.to_string())
             .env(PLAN, self.plan.encode())
+            .env(CONSTANTS, self.constants.to_string())
             .env(LLVM_BIN, &self.llvm_bin)
             .env(GCC, &self.gcc)
             .env(LIBC, &self.libc)
@@ -51,6 +54,7 @@ impl Settings {
         let read = || {
             Some(Self {
                 plan: LinkPlan::decode(path(SDK)?, &env::var(PLAN).ok()?)?,
+                constants: env::var(CONSTANTS).ok()?.parse().ok()?,
                 llvm_bin: path(LLVM_BIN)?,
                 gcc: path(GCC)?,
                 libc: path(LIBC)?,

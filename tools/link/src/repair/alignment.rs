@@ -1,57 +1,42 @@
 //! The back end never realigns the stack, so a local that wants more than the stack's own alignment
 //! silently gets less. Such a local becomes an aligned place inside a larger one.
 
-use super::ir::{push_line, split_name};
+use crate::ir::{self, Module, Name, Op, Value};
 
 const STACK_ALIGNMENT: u64 = 16;
 
-pub fn realign_locals(module: &str) -> String {
-    let mut repaired = String::with_capacity(module.len());
-    // The present function's realigned locals, each with the local that now holds it.
-    let mut moved: Vec<(&str, String)> = Vec::new();
-    for line in module.lines() {
-        if let Some((name, kind, alignment)) = over_aligned(line) {
-            let room = format!("%realign.{}", moved.len());
-            let slack = alignment - STACK_ALIGNMENT;
+pub fn realign_locals(module: &mut Module<'_>) {
+    let arena = module.arena;
+    for function in &mut module.functions {
+        // Each realigned local, with the local that now holds it.
+        let mut moved = Vec::new();
+        function.replace(|_, instruction| {
+            let (name, &Op::Alloca { ty, alignment }) = (instruction.result?, &instruction.op)
+            else {
+                return None;
+            };
+            let slack = alignment.checked_sub(STACK_ALIGNMENT).filter(|&n| n > 0)?;
+            let room = Value::Local(Name(arena.alloc_str(&format!("realign.{}", moved.len()))));
+            moved.push((Value::Local(name), room));
             // Plain integers, so that no later pass can reason from the alignment that we want.
-            repaired += &format!(
-                "  {room} = alloca <{{ {kind}, [{slack} x i8] }}>, align {STACK_ALIGNMENT}\n  \
-                 {room}.address = ptrtoint ptr {room} to i32\n  \
-                 {room}.negated = sub i32 0, {room}.address\n  \
-                 {room}.gap = and i32 {room}.negated, {}\n  \
-                 %{name} = getelementptr i8, ptr {room}, i32 {room}.gap\n",
+            let code = format!(
+                "{room} = alloca <{{ {ty}, [{slack} x i8] }}>, align {STACK_ALIGNMENT}\n\
+                 {room}.address = ptrtoint ptr {room} to i32\n\
+                 {room}.negated = sub i32 0, {room}.address\n\
+                 {room}.gap = and i32 {room}.negated, {}\n\
+                 %{name} = getelementptr i8, ptr {room}, i32 {room}.gap",
                 alignment - 1
             );
-            moved.push((name, room));
-        } else if let Some(marker) = moved_lifetime_marker(line, &moved) {
-            push_line(&mut repaired, &marker);
-        } else {
-            if line == "}" {
-                moved.clear();
+            Some(ir::code(arena, &code))
+        });
+        // A lifetime marker must name an `alloca` itself.
+        let markers = (function.signatures_mut()).filter(|call| call.is_intrinsic("lifetime"));
+        for argument in markers.flat_map(|marker| &mut marker.list) {
+            if let Some(&(_, room)) = moved.iter().find(|(local, _)| *local == argument.value) {
+                argument.value = room;
             }
-            push_line(&mut repaired, line);
         }
     }
-    repaired
-}
-
-/// The name, type and alignment of an over-aligned `alloca`.
-fn over_aligned(line: &str) -> Option<(&str, &str, u64)> {
-    let (name, rest) = line.strip_prefix("  %")?.split_once(" = alloca ")?;
-    let (kind, alignment) = rest.rsplit_once(", align ")?;
-    let alignment = alignment.split(',').next()?.parse().ok()?;
-    (alignment > STACK_ALIGNMENT).then_some((name, kind, alignment))
-}
-
-/// A lifetime marker must name an `alloca` itself.
-fn moved_lifetime_marker(line: &str, moved: &[(&str, String)]) -> Option<String> {
-    if moved.is_empty() || !line.contains("call void @llvm.lifetime.") {
-        return None;
-    }
-    let (before, rest) = line.split_once('%')?;
-    let (name, after) = split_name(rest);
-    let (_, room) = moved.iter().find(|(moved, _)| *moved == name)?;
-    Some(format!("{before}{room}{after}"))
 }
 
 #[cfg(test)]
@@ -60,11 +45,11 @@ mod tests {
 
     #[test]
     fn an_over_aligned_local_moves_inside_a_larger_one() {
-        let repaired = realign_locals(
+        let repaired = ir::body_after(
             "  %3 = alloca [64 x i8], align 64\n  \
              call void @llvm.lifetime.start.p0(ptr nonnull %3), !dbg !1\n  \
-             call void @llvm.lifetime.start.p0(ptr %30)\n}\n  \
-             call void @llvm.lifetime.end.p0(ptr %3)\n",
+             call void @llvm.lifetime.start.p0(ptr %30)",
+            realign_locals,
         );
         let expected = "  %realign.0 = alloca <{ [64 x i8], [48 x i8] }>, align 16
   %realign.0.address = ptrtoint ptr %realign.0 to i32
@@ -72,16 +57,13 @@ mod tests {
   %realign.0.gap = and i32 %realign.0.negated, 63
   %3 = getelementptr i8, ptr %realign.0, i32 %realign.0.gap
   call void @llvm.lifetime.start.p0(ptr nonnull %realign.0), !dbg !1
-  call void @llvm.lifetime.start.p0(ptr %30)
-}
-  call void @llvm.lifetime.end.p0(ptr %3)
-";
+  call void @llvm.lifetime.start.p0(ptr %30)";
         assert_eq!(repaired, expected);
     }
 
     #[test]
     fn the_stacks_own_alignment_needs_no_repair() {
-        let module = "  %a = alloca [16 x i8], align 16\n  %b = load i8, ptr %c, align 32\n";
-        assert_eq!(realign_locals(module), module);
+        let module = "  %a = alloca [16 x i8], align 16\n  %b = load i8, ptr %c, align 32";
+        assert_eq!(ir::body_after(module, realign_locals), module);
     }
 }

@@ -5,45 +5,21 @@
 
 use std::collections::HashSet;
 
-use super::ir::push_line;
+use crate::ir::Module;
 
-const FIELD: &str = " unit: ";
-
-pub fn merge(module: &str) -> String {
-    let units: Vec<_> = module.lines().filter_map(described_unit).collect();
-    let Some(&first) = units.first() else {
-        return module.to_owned();
+pub fn merge(module: &mut Module<'_>) {
+    let units = (module.metadata.iter())
+        .filter(|node| node.is("!DICompileUnit") && node.field("emissionKind") != Some("NoDebug"));
+    let units: Vec<_> = units.map(|node| node.name).collect();
+    let Some((first, others)) = units.split_first() else {
+        return;
     };
-    let units = HashSet::<_>::from_iter(units);
-    let mut merged = String::with_capacity(module.len());
-    for line in module.lines() {
-        match unit_of(line) {
-            Some((head, unit, tail)) if units.contains(unit) => {
-                push_line(&mut merged, &[head, FIELD, first, tail].concat());
-            }
-            _ => push_line(&mut merged, line),
+    let others: HashSet<_> = others.iter().copied().collect();
+    for node in &mut module.metadata {
+        if node.is("!DISubprogram") && node.field("unit").is_some_and(|unit| others.contains(unit)) {
+            node.set("unit", first, module.arena);
         }
     }
-    merged
-}
-
-fn described_unit(line: &str) -> Option<&str> {
-    let (name, fields) = metadata(line, "!DICompileUnit(")?;
-    (!fields.contains("emissionKind: NoDebug")).then_some(name)
-}
-
-/// A function's line: what comes before its unit's field, the unit, and the rest.
-fn unit_of(line: &str) -> Option<(&str, &str, &str)> {
-    metadata(line, "!DISubprogram(")?;
-    let (head, rest) = line.rsplit_once(FIELD)?;
-    let (unit, tail) = rest.split_at(rest.find([',', ')'])?);
-    Some((head, unit, tail))
-}
-
-fn metadata<'a>(line: &'a str, kind: &str) -> Option<(&'a str, &'a str)> {
-    line.strip_prefix('!')?;
-    let (name, node) = line.split_once(" = distinct ")?;
-    Some((name, node.strip_prefix(kind)?))
 }
 
 #[cfg(test)]
@@ -61,6 +37,6 @@ mod tests {
                  !4 = distinct !DISubprogram(unit: !0)\n"
             )
         };
-        assert_eq!(merge(&module("!2")), module("!1"));
+        assert_eq!(crate::ir::after(&module("!2"), merge), module("!1"));
     }
 }

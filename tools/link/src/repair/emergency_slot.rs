@@ -6,14 +6,15 @@
 //! function gets that much padding at its very start, where no branch crosses it, and the padding
 //! is cut from the assembly. The cost is four bytes of frame.
 
-use super::ir::{Define, push_line};
+use crate::asm::Line;
+use crate::ir::{self, Function, Module, Op, Target};
 
 const PADDING: &str = ".space 131072";
 
 /// A function with fewer bytes of locals and fewer lines than this seldom has a large frame, and
 /// often has none, to which the slot would add one.
 const SMALL_LOCALS: u64 = 128;
-const SMALL_LINES: usize = 150;
+const SMALL_LINES: usize = 130;
 
 /// Which functions get the slot.
 #[derive(Clone, Copy, PartialEq)]
@@ -27,53 +28,45 @@ pub fn was_missed(complaint: &str) -> bool {
     complaint.contains("Cannot scavenge register")
 }
 
-pub fn reserve(module: &str, reserve: Reserve) -> String {
-    let mut repaired = String::with_capacity(module.len());
-    let mut lines = module.lines();
-    while let Some(line) = lines.next() {
-        push_line(&mut repaired, line);
-        if Define::parse(line).is_none() {
-            continue;
-        }
-        let mut pending = reserve == Reserve::Everywhere || !is_small(lines.clone());
-        for line in lines.by_ref() {
-            // The first instruction is indented; the entry block's label, if it has one, is not.
-            if line.starts_with("  ") && std::mem::take(&mut pending) {
-                repaired += &format!("  call void asm sideeffect \"{PADDING}\", \"\"()\n");
-            }
-            push_line(&mut repaired, line);
-            if line == "}" {
-                break;
-            }
+pub fn reserve(module: &mut Module<'_>, reserve: Reserve) {
+    let padding = format!("call void asm sideeffect \"{PADDING}\", \"\"()");
+    let padding = ir::code(module.arena, &padding);
+    for function in &mut module.functions {
+        let is_padded = (function.calls().take(1))
+            .any(|call| matches!(call.target, Target::Assembly { code: PADDING, .. }));
+        let start = function.body.iter().position(|line| line.op != Op::Label);
+        if let Some(start) = start
+            && !is_padded
+            && (reserve == Reserve::Everywhere || !is_small(function))
+        {
+            function.body.splice(start..start, padding.clone());
         }
     }
-    repaired
 }
 
-fn is_small<'a>(body: impl Iterator<Item = &'a str>) -> bool {
-    let (mut locals, mut length) = (0, 0);
-    for line in body.take_while(|&line| line != "}").take(SMALL_LINES) {
-        length += 1;
-        if let Some((_, kind)) = line.split_once(" = alloca ") {
-            // rustc declares locals as arrays of bytes; the optimiser's own are scalars.
-            let count = kind
-                .split_once('[')
-                .and_then(|(_, array)| array.split(' ').next());
-            let size = count.and_then(|count| count.parse().ok()).unwrap_or(8);
-            locals = u64::saturating_add(locals, size);
-        }
-    }
-    locals < SMALL_LOCALS && length < SMALL_LINES
+fn is_small(function: &Function<'_>) -> bool {
+    let locals = function.body.iter().map(|line| match line.op {
+        Op::Alloca { ty, .. } => ty.size().unwrap_or(SMALL_LOCALS),
+        _ => 0,
+    });
+    function.body.len() < SMALL_LINES && locals.fold(0, u64::saturating_add) < SMALL_LOCALS
 }
 
 /// Whether this line of assembly is the padding.
-pub fn is_padding(line: &str) -> bool {
-    line == "\t.space\t131072"
+pub fn is_padding(line: &Line<'_>) -> bool {
+    *line == Line::parse(PADDING)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn reserve(module: &str, reserve: Reserve) -> String {
+        ir::after(module, |module| {
+            super::reserve(module, Reserve::WhereLikely);
+            super::reserve(module, reserve);
+        })
+    }
 
     const MODULE: &str = "\
 define void @small() {

@@ -4,31 +4,25 @@
 //! After this repair Rust trusts nothing that it receives. It still extends what it passes and
 //! returns, as GCC trusts that.
 
-use super::ir::{Signature, map_signatures};
+use crate::ir::{Module, Signature, Type};
 
-pub fn distrust_upper_bits(module: &str) -> String {
-    map_signatures(module, |line| line.contains("ext "), repair)
+pub fn distrust_upper_bits(module: &mut Module<'_>) {
+    let functions = module.functions.iter_mut();
+    (functions.flat_map(|function| function.signatures_mut())).for_each(repair);
 }
 
-fn repair(signature: &mut Signature) {
-    let narrow = |word: &str| word == "i8" || word == "i16";
-    let untrusted = |text: &str| {
-        text.replacen(" signext ", " ", 1)
-            .replacen(" zeroext ", " ", 1)
-    };
-    let defines = signature.head.starts_with("define ");
-    if !defines && signature.head.split(' ').any(narrow) {
-        // A call to a variadic function spells out its type, after the result's.
-        let end = signature.head.find(" (").unwrap_or(signature.head.len());
-        let (result, rest) = signature.head.split_at(end);
-        signature.head = untrusted(result) + rest;
-    }
-    if defines {
-        for parameter in &mut signature.list {
-            if parameter.split(' ').next().is_some_and(narrow) {
-                *parameter = untrusted(parameter);
-            }
+fn repair(signature: &mut Signature<'_>) {
+    let distrust = |ty: Type<'_>, attributes: &mut Vec<&str>| {
+        if matches!(ty.bits(), Some(8 | 16)) {
+            attributes.retain(|&word| word != "signext" && word != "zeroext");
         }
+    };
+    if signature.lead.contains(&"define") {
+        for parameter in &mut signature.list {
+            distrust(parameter.ty, &mut parameter.attributes);
+        }
+    } else {
+        distrust(signature.result, &mut signature.lead);
     }
 }
 
@@ -38,7 +32,7 @@ mod tests {
 
     #[track_caller]
     fn repairs(before: &str, after: &str) {
-        assert_eq!(distrust_upper_bits(before).trim_end(), after);
+        assert_eq!(super::super::line_after(before, distrust_upper_bits), after);
     }
 
     #[test]

@@ -2,70 +2,60 @@
 //! the register that holds the address of a large result, so a struct that it believes to fit gets
 //! split. Dummy arguments use up the remaining registers, which moves all of it to the stack.
 
-use super::ir::{Signature, map_signatures};
+use crate::ir::{Arena, Module, Name, Operand, Signature, Type, Value};
 
-const ARGUMENT_REGISTERS: u32 = 6;
+const ARGUMENT_REGISTERS: u64 = 6;
 
-pub fn keep_structs_whole(module: &str) -> String {
-    let takes_array = |line: &str| line.contains(", [") && line.contains(" x i");
-    map_signatures(module, takes_array, repair)
-}
-
-/// The decision rests on types alone, so a call and its target always agree.
-fn repair(signature: &mut Signature) {
-    let mut used = 0;
-    for (index, argument) in signature.list.iter().enumerate() {
-        let Some((words, alignment)) = registers(argument) else {
-            return;
-        };
-        let start = u32::next_multiple_of(used, alignment);
-        if start.saturating_add(words) > ARGUMENT_REGISTERS {
-            if start < ARGUMENT_REGISTERS && argument.starts_with('[') {
-                pad(signature, index, ARGUMENT_REGISTERS - used);
-            }
-            return;
+pub fn keep_structs_whole(module: &mut Module<'_>) {
+    let functions = module.functions.iter_mut();
+    for signature in functions.flat_map(|function| function.signatures_mut()) {
+        if let Some((index, count)) = gap(signature) {
+            pad(signature, index, count, module.arena);
         }
-        used = start + words;
     }
 }
 
-fn pad(signature: &mut Signature, index: usize, count: u32) {
-    let head = &signature.head;
-    let dummy = |number| match () {
-        _ if head.starts_with("define ") => format!("i32 %padding.{number}"),
-        _ if head.starts_with("declare ") => "i32".to_owned(),
-        _ => "i32 undef".to_owned(),
-    };
-    let dummies: Vec<_> = (0..count).map(dummy).collect();
-    signature.list.splice(index..index, dummies.clone());
-    // A call to a variadic function lists the types of the fixed arguments too.
-    if let Some((result, types)) = signature.head.split_once(" (") {
-        let mut types: Vec<_> = types.split(", ").collect();
-        if index < types.len() - 1 {
-            types.splice(index..index, dummies.iter().map(|_| "i32"));
-            signature.head = format!("{result} ({}", types.join(", "));
+/// The argument that would be split, and the registers that are left before it. The decision rests
+/// on types alone, so a call and its target always agree.
+fn gap(signature: &Signature<'_>) -> Option<(usize, u64)> {
+    let mut used = 0;
+    for (index, argument) in signature.list.iter().enumerate() {
+        let (words, alignment) = registers(argument)?;
+        let start = u64::next_multiple_of(used, alignment);
+        if start.saturating_add(words) > ARGUMENT_REGISTERS {
+            let is_split = start < ARGUMENT_REGISTERS && argument.ty.array().is_some();
+            return (is_split && index > 0).then_some((index, ARGUMENT_REGISTERS - used));
         }
+        used = start + words;
+    }
+    None
+}
+
+fn pad<'a>(signature: &mut Signature<'a>, index: usize, count: u64, arena: &'a Arena) {
+    let dummy = |number| match signature.lead.first() {
+        Some(&"define") => Value::Local(Name(arena.alloc_str(&format!("padding.{number}")))),
+        Some(&"declare") => Value::Absent,
+        _ => Value::Constant("undef"),
+    };
+    let word = |value| Operand::new(Type::WORD, value);
+    (signature.list).splice(index..index, (0..count).map(dummy).map(word));
+    if let Some(types) = &mut signature.spelt_out
+        && index + 1 < types.len()
+    {
+        types.splice(index..index, (0..count).map(|_| word(Value::Absent)));
     }
 }
 
 /// How many registers an argument takes, and the multiple that its first must be.
-fn registers(argument: &str) -> Option<(u32, u32)> {
-    let scalar = |kind: &str| match kind {
-        "ptr" | "float" | "i1" | "i8" | "i16" | "i32" => Some(1),
-        "double" | "i64" => Some(2),
-        _ => None,
+fn registers(argument: &Operand<'_>) -> Option<(u64, u64)> {
+    let (count, element) = argument.ty.array().unwrap_or((1, argument.ty));
+    let words = match element.0 {
+        _ if argument.has("byval") => return None,
+        "ptr" | "float" | "i1" | "i8" | "i16" | "i32" => 1,
+        "double" | "i64" => 2,
+        _ => return None,
     };
-    if argument.contains("byval(") {
-        return None;
-    }
-    let (count, kind) = match argument.strip_prefix('[') {
-        Some(array) => {
-            let (count, kind) = array.split_once(']')?.0.split_once(" x ")?;
-            (count.parse().ok()?, kind)
-        }
-        None => (1, argument.split(' ').next()?),
-    };
-    scalar(kind).map(|words| (u32::saturating_mul(count, words), words))
+    Some((count.saturating_mul(words), words))
 }
 
 #[cfg(test)]
@@ -74,7 +64,7 @@ mod tests {
 
     #[track_caller]
     fn repairs(before: &str, after: &str) {
-        assert_eq!(keep_structs_whole(before).trim_end(), after);
+        assert_eq!(super::super::line_after(before, keep_structs_whole), after);
     }
 
     #[test]

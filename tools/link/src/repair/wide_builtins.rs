@@ -2,53 +2,58 @@
 //! take that argument from the stack. Each such builtin gets a front that takes plain values, as
 //! LLVM passes them.
 
-use super::ir::{Define, push_line, split_list};
+use anyhow::Result;
+
+use crate::ir::{Function, Module, Name, Operand, Target, Type, Value};
 
 /// Repairs a module of `compiler_builtins`, whose exported functions only LLVM calls.
-pub fn wide_builtins(module: &str) -> String {
-    let mut repaired = String::with_capacity(module.len());
-    let mut fronts = String::new();
-    let mut renamed = Vec::new();
-    for line in module.lines() {
-        if let Some(define) = Define::parse(line)
-            && let Some(front) = front(&define)
-        {
-            fronts += &front;
-            renamed.push(define.name);
-        }
-        push_line(&mut repaired, line);
-    }
-    for name in renamed {
+pub fn wide_builtins(module: &mut Module<'_>) -> Result<()> {
+    let fronts = module.functions.iter().filter_map(|f| Some((f.name, front(f)?)));
+    for (name, front) in fronts.collect::<Vec<_>>() {
+        let renamed = Name(module.arena.alloc_str(&format!("{name}.rust")));
         // Calls written in Rust follow rustc's convention, and so go to the renamed function.
-        repaired = repaired.replace(&format!("@{name}("), &format!("@{name}.rust("));
+        for function in &mut module.functions {
+            for signature in function.signatures_mut() {
+                if signature.name() == Some(name) {
+                    signature.target = Target::Named(renamed);
+                }
+            }
+            if function.name == name {
+                function.name = renamed;
+            }
+        }
+        module.add(&front)?;
     }
-    repaired + &fronts
+    Ok(())
 }
 
-fn front(define: &Define) -> Option<String> {
-    let (parameters, _) = split_list(define.tail);
-    let exported = !define.head.starts_with("internal") && !define.head.starts_with("private");
-    if !exported || !parameters.iter().any(|p| p.contains("byval(")) {
+fn front(function: &Function<'_>) -> Option<String> {
+    let parameters = &function.signature.list;
+    let is_exported = function.is_defined() && !function.is_internal();
+    if !is_exported || !parameters.iter().any(|parameter| parameter.has("byval")) {
         return None;
     }
     let (mut taken, mut passed, mut copies) = (Vec::new(), Vec::new(), String::new());
     for (index, parameter) in parameters.iter().enumerate() {
-        let (kind, _) = parameter.rsplit_once(" %")?;
-        passed.push(format!("{kind} %p{index}"));
-        let Some((_, rest)) = kind.split_once("byval([") else {
-            taken.push(format!("{kind} %p{index}"));
+        let unnamed = Operand {
+            value: Value::Absent,
+            ..parameter.clone()
+        };
+        passed.push(format!("{unnamed} %p{index}"));
+        let Some(ty) = parameter.attribute("byval") else {
+            taken.push(format!("{unnamed} %p{index}"));
             continue;
         };
-        let bits = 8 * u64::from(rest.split(' ').next()?.parse::<u32>().ok()?);
+        let bits = Type(ty).size()?.checked_mul(8)?;
         taken.push(format!("i{bits} %v{index}"));
         copies += &format!(
             "  %p{index} = alloca i{bits}, align 16\n  store i{bits} %v{index}, ptr %p{index}\n"
         );
     }
-    let (name, result) = (define.name, result_type(define.head)?);
+    let (name, result) = (function.name, function.signature.result);
     let (taken, passed) = (taken.join(", "), passed.join(", "));
     let call = format!("call {result} @{name}.rust({passed})");
-    let body = match result {
+    let body = match result.0 {
         "void" => format!("{call}\n  ret void"),
         _ => format!("%result = {call}\n  ret {result} %result"),
     };
@@ -57,14 +62,11 @@ fn front(define: &Define) -> Option<String> {
     ))
 }
 
-fn result_type(head: &str) -> Option<&str> {
-    let start = head.find(['[', '{']).or(head.trim_end().rfind(' '));
-    head.get(start.unwrap_or(0)..).map(str::trim)
-}
-
 #[cfg(test)]
 mod tests {
-    use super::*;
+    fn wide_builtins(module: &str) -> String {
+        crate::ir::after(module, |module| super::wide_builtins(module).unwrap())
+    }
 
     #[test]
     fn a_builtin_with_an_argument_on_the_stack_gets_a_front() {

@@ -1,37 +1,26 @@
 //! LLVM counts leading or trailing zeros in some 30 instructions. The CPU has `nsau`.
 
-use crate::repair::ir::{push_line, split_list};
+use crate::ir::{self, Instruction, Module, Value};
 
-/// Takes textual IR.
-pub fn use_nsau(module: &str) -> String {
-    let mut changed = String::with_capacity(module.len());
-    for (number, line) in module.lines().enumerate() {
-        match rewrite(line, number) {
-            Some(lines) => changed += &lines,
-            None => push_line(&mut changed, line),
-        }
+pub fn use_nsau(module: &mut Module<'_>) {
+    let arena = module.arena;
+    for function in &mut module.functions {
+        function.replace(|at, count| Some(ir::code(arena, &rewrite(count, at)?)));
     }
-    changed
 }
 
-fn rewrite(line: &str, number: usize) -> Option<String> {
-    let (head, call) = line.strip_prefix("  %")?.split_once(" @llvm.ct")?;
-    let (result, _) = head
-        .rsplit_once(" = ")
-        .filter(|(_, call)| call.contains("call "))?;
-    let (function, arguments) = call.split_at(call.find('(')?);
-    let (direction, width) = function.split_once(".i")?;
-    let width: u32 = width
-        .parse()
-        .ok()
-        .filter(|width| [8, 16, 32, 64].contains(width))?;
-    let value = argument_value(split_list(arguments).0.first()?)?;
+fn rewrite(count: &Instruction<'_>, number: usize) -> Option<String> {
+    let (result, call) = (count.result?, count.call()?);
+    let direction = ["ctlz", "cttz"].into_iter().find(|name| call.is_intrinsic(name))?;
+    let width = (call.result.bits()).filter(|width| [8, 16, 32, 64].contains(width))?;
+    let value @ Value::Local(_) = call.list.first()?.value else {
+        return None;
+    };
     let kind = format!("i{width}");
 
     let mut steps = vec![match direction {
-        "lz" => format!("or {kind} {value}, 0"),
-        "tz" => format!("sub {kind} {value}, 1"),
-        _ => return None,
+        "ctlz" => format!("or {kind} {value}, 0"),
+        _ => format!("sub {kind} {value}, 1"),
     }];
     let step = |index: usize| format!("%nsau.{number}.{index}");
     let add = |steps: &mut Vec<String>, text: String| {
@@ -40,7 +29,7 @@ fn rewrite(line: &str, number: usize) -> Option<String> {
     };
     // The trailing zeros are the ones of `(x - 1) & !x`, which are counted from the other end.
     let mut bits = step(0);
-    if direction == "tz" {
+    if direction == "cttz" {
         let inverse = add(&mut steps, format!("xor {kind} {value}, -1"));
         bits = add(&mut steps, format!("and {kind} {bits}, {inverse}"));
     }
@@ -75,19 +64,10 @@ fn rewrite(line: &str, number: usize) -> Option<String> {
         .map(|(index, text)| format!("  {} = {text}\n", step(index)))
         .collect();
     lines += &match direction {
-        "lz" => format!("  %{result} = or {kind} {leading}, 0\n"),
+        "ctlz" => format!("  %{result} = or {kind} {leading}, 0\n"),
         _ => format!("  %{result} = sub {kind} {width}, {leading}\n"),
     };
     Some(lines)
-}
-
-/// What follows an argument's type and attributes, if it is a plain name.
-fn argument_value(argument: &str) -> Option<&str> {
-    let value = &argument[argument.find(" %")? + 1..];
-    crate::repair::ir::split_name(&value[1..])
-        .1
-        .is_empty()
-        .then_some(value)
 }
 
 #[cfg(test)]
@@ -104,7 +84,7 @@ mod tests {
     #[test]
     fn each_half_of_a_count_is_one_nsau() {
         for (function, kind, count) in [("ctlz", "i32", 1), ("cttz", "i8", 1), ("ctlz", "i64", 2)] {
-            let lines = use_nsau(&call(function, kind));
+            let lines = ir::body_after(&call(function, kind), use_nsau);
             assert_eq!(lines.matches("nsau $0").count(), count, "{lines}");
             assert!(
                 lines.lines().last().unwrap().starts_with("  %7 = ") && !lines.contains("@llvm")
@@ -114,9 +94,8 @@ mod tests {
 
     #[test]
     fn other_counts_stay() {
-        let declaration = "declare i32 @llvm.ctlz.i32(i32, i1 immarg)\n".to_owned();
-        for line in [call("ctpop", "i32"), call("ctlz", "i128"), declaration] {
-            assert_eq!(use_nsau(&line), line);
+        for line in [call("ctpop", "i32"), call("ctlz", "i128")] {
+            assert_eq!(ir::body_after(&line, use_nsau), line.trim_end());
         }
     }
 }

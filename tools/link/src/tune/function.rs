@@ -1,10 +1,11 @@
-//! Takes the functions out of assembly text, and puts them back.
+//! Takes the functions out of the assembly, and puts them back.
 
 use std::collections::{HashMap, HashSet};
-use std::fmt::Write;
+use std::ops::Range;
+use std::rc::Rc;
 
-use super::instruction::{Instruction, Kind, Operand};
-use crate::repair::ir::push_line;
+use crate::asm::instruction::Kind;
+use crate::asm::{Assembly, Instruction, Line, Operand, Section};
 
 /// A longer function may be near the reach of a jump or a literal, and is left alone.
 const MOST_INSTRUCTIONS: usize = 10_000;
@@ -12,75 +13,60 @@ const MOST_INSTRUCTIONS: usize = 10_000;
 pub struct Function<'a> {
     pub code: Vec<Instruction<'a>>,
     /// The labels and directives before each instruction, and after the last.
-    pub marks: Vec<Vec<&'a str>>,
+    pub marks: Vec<Vec<Line<'a>>>,
     pub literals: HashMap<&'a str, Operand<'a>>,
     pub is_in_flash: bool,
     /// Every function of the module that is in flash.
-    pub neighbours: &'a HashSet<&'a str>,
+    pub neighbours: Rc<HashSet<&'a str>>,
 }
 
 /// Has `change` edit each function whose instructions are all known.
-pub fn map(assembly: &str, change: impl Fn(&mut Function<'_>)) -> String {
-    let sections = || assembly.split_inclusive("\t.section\t");
-    let in_flash = sections().filter(|section| is_in_flash(section));
-    let neighbours = in_flash
-        .filter_map(|section| Some(split(section)?.1))
-        .collect();
-    let mut changed = String::with_capacity(assembly.len());
-    for section in sections() {
-        let parts = split(section).and_then(|(head, _, body, tail)| {
-            Some((head, Function::parse(head, body, &neighbours)?, tail))
-        });
-        match parts {
-            Some((head, mut function, tail)) => {
-                change(&mut function);
-                function.print(head, &mut changed);
-                changed += tail;
-            }
-            None => changed += section,
-        }
+pub fn map<'a>(assembly: &mut Assembly<'a>, mut change: impl FnMut(&mut Function<'a>)) {
+    let in_flash = assembly.sections.iter().filter(|s| s.is_code_in_flash());
+    let neighbours = Rc::new(in_flash.filter_map(Section::function).collect());
+    for section in &mut assembly.sections {
+        let Some((body, mut function)) = body(section).and_then(|body| {
+            Some((body.clone(), Function::take(section, body, &neighbours)?))
+        }) else {
+            continue;
+        };
+        change(&mut function);
+        function.put_back(section, body);
     }
-    changed
 }
 
-fn is_in_flash(section: &str) -> bool {
-    section.trim_start_matches('"').starts_with(".text.")
-}
-
-/// What precedes a section's function, its name, its body and the rest.
-fn split(section: &str) -> Option<(&str, &str, &str, &str)> {
-    const TYPE: &str = ",@function\n";
-    let (head, rest) = section.split_at(section.find(TYPE)? + TYPE.len());
-    let (body, tail) = rest.split_at(rest.find("\t.size\t")?);
-    let name = body.lines().next()?.strip_suffix(':')?;
-    (!tail.contains(TYPE)).then_some((head, name, body, tail))
-}
-
-fn literal(line: &str) -> Option<(&str, &str)> {
-    line.strip_prefix("\t.literal ")?.split_once(", ")
+/// The lines from the label of a section's function to its end.
+fn body(section: &Section<'_>) -> Option<Range<usize>> {
+    let (label, lines) = (Line::Label(section.function()?), &section.lines);
+    let start = lines.iter().position(|line| *line == label)?;
+    let length = lines[start..].iter().position(|l| l.is_directive(".size"))?;
+    Some(start..start + length)
 }
 
 impl<'a> Function<'a> {
-    fn parse(head: &'a str, body: &'a str, neighbours: &'a HashSet<&'a str>) -> Option<Self> {
-        let literals = head.lines().filter_map(literal);
+    fn take(
+        section: &Section<'a>,
+        body: Range<usize>,
+        neighbours: &Rc<HashSet<&'a str>>,
+    ) -> Option<Self> {
         let mut function = Self {
             code: Vec::new(),
             marks: vec![Vec::new()],
-            literals: literals
-                .map(|(label, value)| (label, Operand::value(value)))
-                .collect(),
-            is_in_flash: is_in_flash(head),
-            neighbours,
+            literals: section.literals().collect(),
+            is_in_flash: section.is_code_in_flash(),
+            neighbours: neighbours.clone(),
         };
-        for line in body.lines().filter(|line| !line.trim().is_empty()) {
-            let is_note = ["\t.loc\t", "\t.file\t"]
-                .iter()
-                .any(|start| line.starts_with(start));
-            if is_note || !line.starts_with('\t') && line.ends_with(':') {
-                function.marks.last_mut()?.push(line);
-            } else {
-                function.code.push(Instruction::parse(line)?);
-                function.marks.push(Vec::new());
+        for &line in &section.lines[body] {
+            match line {
+                Line::Label(_)
+                | Line::Directive {
+                    name: ".loc" | ".file",
+                    ..
+                } => function.marks.last_mut()?.push(line),
+                _ => {
+                    function.code.push(line.instruction()?);
+                    function.marks.push(Vec::new());
+                }
             }
         }
         let labels = function.labels();
@@ -114,39 +100,27 @@ impl<'a> Function<'a> {
             .retain(|instruction| instruction.kind != Kind::Gone);
     }
 
-    fn print(&self, head: &str, text: &mut String) {
-        let loads = self
-            .code
-            .iter()
-            .filter(|instruction| instruction.name == "l32r");
-        let used: Vec<_> = loads.map(|load| load.operands[1]).collect();
-        for (index, line) in head.lines().enumerate() {
-            let is_unused =
-                literal(line).is_some_and(|(label, _)| !used.contains(&Operand::Name(label)));
-            if !is_unused && line != "\t.literal_position" {
-                push_line(text, line);
-            }
-            // The assembler adds literals of its own, for calls that may be far.
-            if index == 0 {
-                push_line(text, "\t.literal_position");
-            }
-        }
-        for (at, marks) in self.marks.iter().enumerate() {
-            marks.iter().for_each(|mark| push_line(text, mark));
-            if let Some(instruction) = self.code.get(at) {
-                let _ = writeln!(text, "{instruction}");
-            }
-        }
+    fn put_back(self, section: &mut Section<'a>, body: Range<usize>) {
+        let loads = self.code.iter().filter(|load| load.name == "l32r");
+        let used: HashSet<_> = loads.map(|load| load.operands[1]).collect();
+        let code = self.code.iter().map(|&own| Some(Line::Instruction(own)));
+        let lines = (self.marks.into_iter().zip(code.chain([None])))
+            .flat_map(|(marks, instruction)| marks.into_iter().chain(instruction));
+        section.lines.splice(body, lines);
+        section.lines.retain(|line| match line {
+            Line::Literal { label, .. } => used.contains(&Operand::Name(label)),
+            _ => true,
+        });
+        section.start_with_pool();
     }
 }
 
 /// A label that code can lead to, as a jump names it. The others are for debug information.
-fn label(mark: &str) -> Option<&str> {
+fn label<'a>(mark: &Line<'a>) -> Option<&'a str> {
     match mark {
-        "1:" => Some("1f"),
-        _ => mark
-            .strip_suffix(':')
-            .filter(|label| label.starts_with(".LBB")),
+        Line::Label("1") => Some("1f"),
+        Line::Label(label) if label.starts_with(".LBB") => Some(label),
+        _ => None,
     }
 }
 

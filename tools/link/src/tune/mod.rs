@@ -10,13 +10,14 @@ mod counting;
 mod facts;
 mod function;
 mod immediates;
-mod instruction;
 mod jumps;
 mod selects;
 
 pub use counting::use_nsau;
-use facts::Facts;
-use function::Function;
+pub use facts::Facts;
+pub use function::{Function, map};
+
+use crate::asm::{Assembly, instruction};
 
 /// Gives the index of the last instruction that it touched or relied on, if it changed anything.
 type Rewrite = fn(&mut Function<'_>, &Facts<'_>, usize) -> Option<usize>;
@@ -41,8 +42,8 @@ const PASSES: [&[Rewrite]; 4] = [
 const MOST_ROUNDS: usize = 6;
 
 /// Takes assembly that is fit for GNU `as`.
-pub fn assembly(assembly: &str) -> String {
-    function::map(assembly, |function| run(function, &PASSES))
+pub fn assembly(assembly: &mut Assembly<'_>) {
+    map(assembly, |function| run(function, &PASSES));
 }
 
 fn run(function: &mut Function<'_>, passes: &[&[Rewrite]]) {
@@ -93,8 +94,10 @@ fn check(rewrites: &[Rewrite], before: &str, after: &str) {
             "\t.section\t.text.f\n\t.literal_position\n{literals}\t.type\tf,@function\nf:\n{body}\t.size\tf\n"
         )
     };
-    let tuned = function::map(&text(before), |function| {
-        run(function, &[rewrites, &[copies::drop_dead]])
+    let tuned = crate::asm::after(&text(before), |assembly| {
+        map(assembly, |function| {
+            run(function, &[rewrites, &[copies::drop_dead]]);
+        });
     });
     assert_eq!(tuned, text(after));
 }

@@ -79,3 +79,8 @@ pub unsafe extern "C" fn nonos_call_handler(routine: *mut c_void) {
 
 /// Marks the calling function as an interrupt handler, for the chip's link step.
 pub fn nonos_handler_context() {}
+
+/// Never, since the host's constants can always be read.
+pub unsafe fn nonos_handler_must_wait(_routine: *mut c_void) -> bool {
+    false
+}

@@ -4,16 +4,15 @@
 //! pays only where an overflow is likely: for frames over 128 bytes, and in functions that call
 //! themselves.
 
-use super::ir::push_line;
+use super::OWN_STACK;
+use crate::asm::{self, Assembly, Line, Operand, Section};
 use crate::handlers::SECTION_PREFIX;
 
-/// What `esp8266-nonos` defines if it can report an overflow, and if the firmware has its own stack.
-const REPORTER: &str = "\nnonos_stack_overflow:";
-const OWN_STACK: &str = "\n__nonos_stack_bottom:";
+/// What `esp8266-nonos` defines if it can report an overflow.
+const REPORTER: &str = "nonos_stack_overflow";
 
 /// The prologue's last step. Before it a8 holds the new stack pointer, and a9 is free.
 const TAKE_FRAME: &str = "\tor\ta1, a8, a8";
-const SMALL_FRAME: &str = "\taddi\ta8, a1, -";
 const CHECK: &str =
     "\tmovi\ta9, __nonos_stack_limit\n\tbgeu\ta8, a9, 1f\n\tcall0\tnonos_stack_overflowed\n1:\n";
 /// For a function that a handler reaches. In a handler the limit is lower by the 1,536 bytes that
@@ -23,59 +22,52 @@ const SHARED_CHECK: &str = "\tmovi\ta9, nonos_in_handler\n\tl8ui\ta9, a9, 0\n\
     \tbgeu\ta9, a10, 1f\n\tcall0\tnonos_stack_overflowed_in_iram\n1:\n";
 
 /// Takes assembly that is fit for GNU `as`.
-pub fn add_checks(assembly: &str) -> String {
-    if !assembly.contains(REPORTER) {
-        return assembly.to_owned();
+pub fn add_checks(assembly: &mut Assembly<'_>) {
+    if !assembly.defines(REPORTER) {
+        return;
     }
-    let everywhere = assembly.contains(OWN_STACK);
-    let mut checked = String::with_capacity(assembly.len());
-    for section in assembly.split_inclusive("\t.section\t") {
-        let Some(check) = check_for(section).filter(|_| wants_check(section, everywhere)) else {
-            checked += section;
-            continue;
+    let (everywhere, take_frame) = (assembly.defines(OWN_STACK), Line::parse(TAKE_FRAME));
+    for section in &mut assembly.sections {
+        // Other code in IRAM may run with the flash switched off, where the report is, and not know it.
+        let check = match section.name.starts_with(SECTION_PREFIX) {
+            true => SHARED_CHECK,
+            false if section.is_code_in_flash() => CHECK,
+            false => continue,
         };
-        let (name, code) = section.split_once('\n').unwrap_or_default();
-        push_line(&mut checked, name);
-        push_line(&mut checked, "\t.literal_position");
-        checked += &code.replacen(TAKE_FRAME, &format!("{check}{TAKE_FRAME}"), 1);
+        if let Some(at) = section.lines.iter().position(|line| *line == take_frame)
+            && (everywhere || is_at_risk(section, at))
+        {
+            section.lines.splice(at..at, asm::code(check));
+            section.start_with_pool();
+        }
     }
-    checked
 }
 
-/// Other code in IRAM may run with the flash switched off, where the report is, and not know it.
-fn check_for(section: &str) -> Option<&'static str> {
-    let name = section.trim_start_matches('"');
-    let kinds = [(".text.", CHECK), (SECTION_PREFIX, SHARED_CHECK)];
-    let (_, check) = kinds.iter().find(|(prefix, _)| name.starts_with(prefix))?;
-    Some(check)
-}
-
-fn wants_check(section: &str, everywhere: bool) -> bool {
-    let Some((prologue, _)) = section.split_once(TAKE_FRAME) else {
-        return false;
-    };
-    let mut labels = prologue.lines().filter_map(|line| line.strip_suffix(':'));
-    let name = labels.next().unwrap_or_default();
-    let mut literals = prologue
-        .lines()
-        .filter_map(|line| line.strip_prefix("\t.literal "));
-    let calls_itself = literals.any(|literal| literal.ends_with(name));
-    everywhere || calls_itself || !prologue.contains(SMALL_FRAME)
+/// Whether its function calls itself, or has a frame too large for one `addi` before the line `end`.
+fn is_at_risk(section: &Section<'_>, end: usize) -> bool {
+    use Operand::{Int, Name, Reg};
+    let mut prologue = section.lines[..end].iter().filter_map(Line::instruction);
+    let is_small = prologue
+        .any(|step| step.name == "addi" && matches!(step.operands, [Reg(8), Reg(1), Int(..0), _]));
+    let own = section.function().map(Name);
+    !is_small || section.literals().any(|(_, value)| Some(value) == own)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    const REPORTER: &str = "\nnonos_stack_overflow:";
+    const OWN_STACK: &str = "\n__nonos_stack_bottom:";
     const SMALL: &str = "\taddi\ta8, a1, -16";
     const LARGE: &str = "\tmovi\ta8, 2000\n\tsub\ta8, a1, a8";
 
     fn checks(section: &str, callee: &str, prologue: &str, rest: &str) -> usize {
         let function = format!(
-            "\t.section\t{section}.f,\"ax\",@progbits\n\t.literal .L0, {callee}\nf:\n{prologue}\n{TAKE_FRAME}\n\
+            "\t.section\t{section}.f,\"ax\",@progbits\n\t.literal .L0, {callee}\n\t.type\tf,@function\nf:\n{prologue}\n{TAKE_FRAME}\n\
              \taddi\ta8, a1, 16\n{TAKE_FRAME}\n\tret\n\t.section\t.bss{rest}\n"
         );
-        let checked = add_checks(&function);
+        let checked = asm::after(&function, add_checks);
         let is_shared = section.contains("handler");
         assert!(!checked.contains(if is_shared { CHECK } else { SHARED_CHECK }));
         let checked = checked.replace(SHARED_CHECK, CHECK);
@@ -83,10 +75,10 @@ mod tests {
             checked
                 .replace(CHECK, "")
                 .replace("\t.literal_position\n", ""),
-            function
+            function.replace(TAKE_FRAME, "\tmov\ta1, a8")
         );
         assert!(
-            !checked.contains(&format!("16\n{CHECK}{TAKE_FRAME}\n\tret")),
+            !checked.contains(&format!("a1, 16\n{CHECK}")),
             "the epilogue is checked"
         );
         checked.matches(CHECK).count()

@@ -16,7 +16,7 @@ const CALLER_SAVED: Registers = 0x0FFD | SHIFT_AMOUNT;
 /// The return address, up to four words of result, and `a12` to `a15`.
 const READ_BY_CALLER: Registers = 0xF03D;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Operand<'a> {
     Reg(Register),
     Int(i32),
@@ -84,7 +84,7 @@ fn describe(name: &str) -> Option<(Kind, Registers, Registers)> {
             (Kind::Compute, 0, 0)
         }
         "sll" | "sra" | "src" | "srl" => (Kind::Compute, SHIFT_AMOUNT, 0),
-        "ssai" | "ssl" | "ssr" => (Kind::Effect, 0, SHIFT_AMOUNT),
+        "ssai" | "ssa8l" | "ssl" | "ssr" => (Kind::Effect, 0, SHIFT_AMOUNT),
         "l8ui" | "l16si" | "l16ui" | "l32i" => (Kind::Load, 0, 0),
         "moveqz" | "movgez" | "movltz" | "movnez" => (Kind::Select, 0, 0),
         "memw" | "s8i" | "s16i" | "s32i" => (Kind::Effect, 0, 0),
@@ -163,7 +163,7 @@ impl<'a> Instruction<'a> {
             [Absent, ..] => &["memw", "ret"],
             [Name(_), Absent, ..] => &["call0", "j"],
             [Int(0..32), Absent, ..] => &["ssai"],
-            [Reg(_), Absent, ..] => &["callx0", "jx", "ssl", "ssr"],
+            [Reg(_), Absent, ..] => &["callx0", "jx", "ssa8l", "ssl", "ssr"],
             [Reg(_), Name(_), Absent, _] => &["l32r", "movi"],
             [Reg(_), Int(_), Absent, _] => &["movi"],
             [Reg(_), Reg(_), Absent, _] => &["abs", "mov", "neg", "nsau", "sll", "sra", "srl"],
@@ -241,16 +241,24 @@ impl<'a> Operand<'a> {
     }
 }
 
+impl fmt::Display for Operand<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Reg(register) => write!(f, "a{register}"),
+            Self::Int(number) => write!(f, "{number}"),
+            Self::Name(name) => f.write_str(name),
+            Self::Absent => Ok(()),
+        }
+    }
+}
+
 impl fmt::Display for Instruction<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "\t{}", self.name)?;
         for (index, operand) in self.operands.iter().enumerate() {
             let gap = if index == 0 { "\t" } else { ", " };
-            match operand {
-                Operand::Reg(register) => write!(f, "{gap}a{register}")?,
-                Operand::Int(number) => write!(f, "{gap}{number}")?,
-                Operand::Name(name) => write!(f, "{gap}{name}")?,
-                Operand::Absent => {}
+            if *operand != Operand::Absent {
+                write!(f, "{gap}{operand}")?;
             }
         }
         Ok(())

@@ -1,4 +1,4 @@
-//! Moves what only a panic or `println!` reads from RAM to flash.
+//! Finds what only a panic or `println!` reads. That goes to flash even where other constants do not.
 //!
 //! Messages and source locations are most of a program's constants, and each byte of them would
 //! come out of the heap. Flash takes only word loads, but the SDK's exception handler performs the
@@ -9,43 +9,27 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::ir::{Define, push_line, split_list, split_name};
+use crate::ir::{Function, Instruction, Kind, Module, Name, Op, Value, Variable};
 
-pub fn move_to_flash(module: &str) -> String {
-    let in_ram = Flow::of(module).escaping();
-    let mut moved = String::with_capacity(module.len());
-    for line in module.lines() {
-        match (movable(line), line.rsplit_once(", align ")) {
-            (Some((name, _)), Some((head, tail))) if !in_ram.contains(&Holder::Global(name)) => {
-                let section = format!(".irom.rodata.panic.{}", moved.len());
-                moved += &format!("{head}, section \"{section}\", align {tail}\n");
-            }
-            _ => push_line(&mut moved, line),
-        }
-    }
-    moved
+pub fn only_printed<'a>(module: &Module<'a>) -> HashSet<Name<'a>> {
+    let escaping = Flow::of(module).escaping();
+    let names = module.variables.iter().filter(|v| is_movable(v)).map(|v| v.name);
+    names.filter(|&name| !escaping.contains(&Holder::Global(name))).collect()
 }
 
-/// The name and definition of a constant that rustc made up and nobody has placed.
-fn movable(line: &str) -> Option<(&str, &str)> {
-    let (name, definition) = split_name(line.strip_prefix('@')?);
-    let is_anonymous = [
-        " = private unnamed_addr constant ",
-        " = internal unnamed_addr constant ",
-    ]
-    .iter()
-    .any(|start| definition.starts_with(start));
-    (is_anonymous && !definition.contains(", section \"")).then_some((name, definition))
+/// Whether it is a constant that rustc made up and nobody has placed.
+fn is_movable(variable: &Variable<'_>) -> bool {
+    variable.kind == Kind::Constant && variable.is_anonymous() && variable.section.is_none()
 }
 
 /// What may be, or hold, a constant's address.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Holder<'a> {
-    Global(&'a str),
+    Global(Name<'a>),
     /// Of the named function, by position.
-    Parameter(&'a str, usize),
+    Parameter(Name<'a>, usize),
     /// The result of a `phi` or a `select` in the named function.
-    Choice(&'a str, &'a str),
+    Choice(Name<'a>, Name<'a>),
 }
 
 #[derive(Default)]
@@ -55,81 +39,68 @@ struct Flow<'a> {
     /// What each holder gets its value from.
     sources: HashMap<Holder<'a>, Vec<Holder<'a>>>,
     /// How many parameters each function has whose body is known and final.
-    functions: HashMap<&'a str, usize>,
+    functions: HashMap<Name<'a>, usize>,
 }
 
 impl<'a> Flow<'a> {
-    fn of(module: &'a str) -> Self {
+    fn of(module: &Module<'a>) -> Self {
         let mut flow = Self::default();
-        for define in module.lines().filter_map(Define::parse) {
-            if define.head.starts_with("internal ") || define.head.starts_with("private ") {
-                let count = split_list(define.tail).0.len();
-                flow.functions.insert(define.name, count);
-            }
+        for function in module.functions.iter().filter(|f| f.is_internal()) {
+            (flow.functions).insert(function.name, function.signature.list.len());
         }
-        let mut lines = module
-            .lines()
-            .filter(|line| !line.trim_start().starts_with(['!', '#']));
-        while let Some(line) = lines.next() {
-            if let Some(define) = Define::parse(line) {
-                let body = lines.by_ref().take_while(|&line| line != "}");
-                flow.used.extend(references(line).map(Holder::Global));
-                flow.follow_function(&define, &body.collect::<Vec<_>>());
-            } else if let Some((name, definition)) = movable(line) {
-                let sources = references(definition).map(Holder::Global);
-                flow.sources.insert(Holder::Global(name), sources.collect());
-            } else {
-                flow.used.extend(references(line).map(Holder::Global));
+        flow.used.extend(module.named_by_unknown().map(Holder::Global));
+        for variable in &module.variables {
+            match is_movable(variable) {
+                true => flow.sources.entry(Holder::Global(variable.name)).or_default(),
+                false => &mut flow.used,
             }
+            .extend(variable.value.globals().map(Holder::Global));
         }
+        (module.functions.iter()).for_each(|function| flow.follow_function(function));
         flow
     }
 
-    fn follow_function(&mut self, define: &Define<'a>, body: &[&'a str]) {
-        let parameters = split_list(define.tail).0.into_iter().enumerate();
-        let parameters = parameters.filter_map(|(index, parameter)| {
-            let name = parameter.rsplit_once(" %")?.1;
-            Some((name, Holder::Parameter(define.name, index)))
-        });
-        let choices = body.iter().filter_map(|line| choice(line));
-        let choices = choices.map(|(name, _)| (name, Holder::Choice(define.name, name)));
+    fn follow_function(&mut self, function: &Function<'a>) {
+        let (own, body) = (function.name, &function.body);
+        let parameters = function.signature.list.iter().enumerate();
+        let parameters = parameters.map(|(index, p)| (p.value, Holder::Parameter(own, index)));
+        let choices = body.iter().filter(|line| matches!(line.op, Op::Choice(_)));
+        let choices = (choices.filter_map(|line| line.result))
+            .map(|name| (Value::Local(name), Holder::Choice(own, name)));
         let locals: HashMap<_, _> = parameters.chain(choices).collect();
-        let holders = |text: &'a str| {
-            let named = names(text, '%').filter_map(|name| locals.get(name).copied());
-            named.chain(references(text).map(Holder::Global))
+        let holders = |value: Value<'a>| {
+            let local = locals.get(&value).copied();
+            local.into_iter().chain(value.globals().map(Holder::Global))
         };
+        let all = |line: &Instruction<'a>| line.inputs().into_iter().flat_map(holders);
 
         // Used since the last label or call. Those instructions can only be building the panic's message.
         let mut run_up = Vec::new();
         for (at, line) in body.iter().enumerate() {
-            if let Some((name, operands)) = choice(line) {
-                self.sources
-                    .insert(locals[name], holders(operands).collect());
+            if let (Op::Choice(_), Some(name)) = (&line.op, line.result) {
+                (self.sources).insert(Holder::Choice(own, name), all(line).collect());
                 continue;
             }
-            let is_call = line.contains("call ") && !line.contains("@llvm.");
-            let is_last = body
-                .get(at + 1)
-                .is_some_and(|next| next.starts_with("  unreachable"));
-            let call = is_call.then(|| direct_call(line)).flatten();
-            match call {
+            let is_intrinsic = |name: Name<'_>| name.0.starts_with("llvm.");
+            let call = line.call().filter(|call| !call.name().is_some_and(is_intrinsic));
+            let is_last = body.get(at + 1).is_some_and(|next| next.op == Op::Unreachable);
+            match call.and_then(|call| Some((call.name()?, &call.list))) {
                 Some((callee, _)) if is_last && panics(callee) => run_up.clear(),
                 Some((callee, arguments)) => {
-                    let known = self.functions.get(callee).copied().unwrap_or(0);
+                    let known = self.functions.get(&callee).copied().unwrap_or(0);
                     // What is printed comes first. Its arguments may reach the user's code.
-                    let arguments = arguments.into_iter().enumerate();
-                    for (index, argument) in arguments.skip(prints(callee).into()) {
+                    for (index, argument) in arguments.iter().enumerate().skip(prints(callee).into()) {
                         let parameter = Holder::Parameter(callee, index);
                         match index < known {
                             true => self.sources.entry(parameter).or_default(),
                             false => &mut self.used,
                         }
-                        .extend(holders(argument));
+                        .extend(holders(argument.value));
                     }
                 }
-                None => run_up.extend(holders(line)),
+                None => run_up.extend(all(line)),
             }
-            if is_call || !line.starts_with("  ") {
+            if call.is_some() || matches!(line.op, Op::Label | Op::Unknown) {
                 self.used.append(&mut run_up);
             }
         }
@@ -149,43 +120,17 @@ impl<'a> Flow<'a> {
     }
 }
 
-/// A sigil inside a string adds a name too many, which at worst keeps a constant in RAM.
-fn names(text: &str, sigil: char) -> impl Iterator<Item = &str> {
-    text.match_indices(sigil)
-        .map(|(at, _)| split_name(&text[at + 1..]).0)
-}
-
-fn references(text: &str) -> impl Iterator<Item = &str> {
-    names(text, '@')
-}
-
-/// The result and the operands of a `phi` or a `select`.
-fn choice(line: &str) -> Option<(&str, &str)> {
-    let (name, rest) = split_name(line.strip_prefix("  %")?);
-    (rest.starts_with(" = phi ") || rest.starts_with(" = select ")).then_some((name, rest))
-}
-
-/// The function that `line` calls by name, and the arguments.
-fn direct_call(line: &str) -> Option<(&str, Vec<&str>)> {
-    let (callee, rest) = split_name(line.split_once('@')?.1);
-    rest.starts_with('(').then(|| (callee, split_list(rest).0))
-}
-
-fn demangled(name: &str) -> String {
-    format!("{:#}", rustc_demangle::demangle(name.trim_matches('"')))
-}
-
 /// Whether the first argument of `callee` is a text or a template for the console.
-fn prints(callee: &str) -> bool {
-    callee.contains("7console")
+fn prints(callee: Name<'_>) -> bool {
+    callee.0.contains("7console")
         && matches!(
-            demangled(callee).strip_prefix("esp8266_nonos::console::write_"),
+            callee.readable().strip_prefix("esp8266_nonos::console::write_"),
             Some("fmt" | "line")
         )
 }
 
-fn panics(callee: &str) -> bool {
-    let callee = demangled(callee);
+fn panics(callee: Name<'_>) -> bool {
+    let callee = callee.readable();
     callee.starts_with("core::panicking::")
         || callee.starts_with("core::") && callee.ends_with("_failed")
 }
@@ -202,13 +147,12 @@ mod tests {
     const PANIC: &str = "_ZN4core9panicking5panic17h0123456789abcdefE";
 
     fn in_flash(body: &str) -> Vec<String> {
-        let module = move_to_flash(&format!("{CONSTANTS}define void @f() {{\n{body}\n}}\n"));
-        let moved = module
-            .lines()
-            .filter(|line| line.contains("section \".irom.rodata.panic."));
+        let mut moved = Vec::new();
+        crate::ir::after(&format!("{CONSTANTS}define void @f() {{\n{body}\n}}\n"), |module| {
+            let (cold, names) = (only_printed(module), module.variables.iter().map(|v| v.name));
+            moved.extend(names.filter(|name| cold.contains(name)).map(|name| name.to_string()));
+        });
         moved
-            .map(|line| split_name(&line[1..]).0.to_owned())
-            .collect()
     }
 
     #[test]

@@ -7,7 +7,7 @@ rust_packages=(rustc-web cargo-web)
 lint_packages=(rust-web-clippy rustfmt-web)
 chip_packages=(rust-web-src gcc-xtensa-lx106 binutils-xtensa-lx106 picolibc-xtensa-lx106-elf)
 esptool_packages=(python3 python3-venv)
-test_packages=(chromium shellcheck valgrind curl openssl mosquitto mosquitto-clients)
+test_packages=(chromium cmake make shellcheck valgrind curl openssl mosquitto mosquitto-clients)
 fuzz_packages=(g++)
 qemu_package=qemu-system-misc
 
@@ -121,7 +121,7 @@ need_fuzz_tools() {
 }
 
 need_test_tools() {
-    { have chromium && have shellcheck && have valgrind && have curl && have openssl &&
+    { have chromium && have cmake && have make && have shellcheck && have valgrind && have curl && have openssl &&
         have mosquitto_rr && PATH=$PATH:/usr/sbin have mosquitto; } || apt_install "${test_packages[@]}"
 }
 

@@ -3,6 +3,8 @@
 //!
 //! By default the levels share one build of `core`. `-- --full` builds every crate at every level,
 //! with and without LTO, and adds the cases that are slow to compile.
+//!
+//! The levels take turns to have their constants in flash, unless `NONOS_CONSTANTS` chooses for all.
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -13,11 +15,17 @@ use std::{env, fs, thread};
 
 use esp8266_nonos_chip::{Chip, Event};
 use esp8266_nonos_emu::{Emulator, Options, Symbols};
-use esp8266_nonos_link::{Build, LinkPlan, TARGET, Toolchain};
+use esp8266_nonos_link::{Build, Constants, LinkPlan, TARGET, Toolchain};
 use libtest_mimic::{Arguments, Failed, Trial};
 use object::{Object, ObjectSection};
 
-const LEVELS: [&str; 5] = ["0", "1", "s", "z", "3"];
+const LEVELS: [(&str, Constants); 5] = [
+    ("0", Constants::Flash),
+    ("1", Constants::Ram),
+    ("s", Constants::Flash),
+    ("z", Constants::Ram),
+    ("3", Constants::Flash),
+];
 const QEMU: &str = "qemu-system-xtensa";
 const FLASH_CODE: u32 = 0x10000;
 const FLASH_SIZE: u32 = 0x100000;
@@ -49,9 +57,9 @@ fn main() -> ExitCode {
 
     let mut trials = Vec::new();
     for &(scope, name) in scopes {
-        for level in LEVELS {
+        for (level, constants) in LEVELS {
             let trial = Trial::test(format!("{name}_at_opt_level_{level}"), move || {
-                let elf = build(scope, level, &empty_sdk()?)?;
+                let elf = build(scope, level, constants, &empty_sdk()?)?;
                 let expected = on_host(scope)?;
                 compare("QEMU", &on_qemu(&elf)?, &expected)?;
                 compare("the emulator", &on_emulator(&elf)?, &expected)
@@ -63,7 +71,7 @@ fn main() -> ExitCode {
     let sdk = cargo_nonos::sdk::locate().ok();
     let skip = no_tools || sdk.is_none();
     let trial = Trial::test("with_the_roms_and_libgccs_routines", move || {
-        let elf = build(Scope::Program, "z", &sdk.ok_or("no SDK")?)?;
+        let elf = build(Scope::Program, "z", Constants::Flash, &sdk.ok_or("no SDK")?)?;
         compare(
             "the emulator",
             &on_emulator(&elf)?,
@@ -97,7 +105,8 @@ fn empty_sdk() -> Result<PathBuf, Failed> {
 /// Every level's build ends in the same file.
 static ONE_BUILD_AT_A_TIME: Mutex<()> = Mutex::new(());
 
-fn build(scope: Scope, level: &str, sdk: &Path) -> Result<PathBuf, Failed> {
+fn build(scope: Scope, level: &str, usual: Constants, sdk: &Path) -> Result<PathBuf, Failed> {
+    let constants = env::var("NONOS_CONSTANTS").map_or(Ok(usual), |place| place.parse())?;
     let build = Build {
         workspace_manifest: Path::new(env!("CARGO_MANIFEST_DIR")).join("Cargo.toml"),
         // That of `cargo nonos`, whose `core` other tests need too.
@@ -111,7 +120,7 @@ fn build(scope: Scope, level: &str, sdk: &Path) -> Result<PathBuf, Failed> {
             partition_names: Vec::new(),
         },
     };
-    let mut cargo = Toolchain::find()?.cargo("build", &build)?;
+    let mut cargo = Toolchain::find()?.cargo_with("build", &build, constants)?;
     cargo.args([
         "--quiet",
         "--package",

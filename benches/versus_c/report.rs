@@ -23,7 +23,7 @@ pub fn table(figures: &[Figure]) -> String {
     lines.extend(figures.iter().map(|Figure { name, rust, c }| {
         format!("{name:46}{rust:10}{c:10}{:+11}{:7.3}", rust - c, rust / c)
     }));
-    lines.push("Instructions are the emulator's count, not a chip's cycles.".to_owned());
+    lines.push("Instructions are not cycles. In flash_over_ram, C's column has Rust with its constants in RAM.".to_owned());
     lines.join("\n")
 }
 

@@ -9,12 +9,12 @@ use crate::report::Figure;
 use crate::twins::Twin;
 
 /// Named values, where lower is better.
-type Counts = Vec<(String, f64)>;
+pub type Counts = Vec<(String, f64)>;
 
 const ECHO_SIZES: [usize; 3] = [32, 256, 1460];
 const ECHO_ROUNDS: usize = 300;
 
-fn compare(
+pub fn compare(
     workload: &str,
     rust: &Twin,
     c: &Twin,
@@ -71,7 +71,7 @@ fn costs(twin: &Twin, bench: &mut Bench, work: impl FnOnce(&mut Bench)) -> Count
         .collect()
 }
 
-fn online(twin: &Twin) -> Bench {
+pub fn online(twin: &Twin) -> Bench {
     let mut bench = twin.boot(Config::default());
     bench.chip_port(7);
     bench.wait(secs(3));
@@ -87,22 +87,27 @@ pub fn timer_print() -> Vec<Figure> {
     })
 }
 
+/// What `meter` goes up by during each kernel.
+pub fn each_kernel(twin: &Twin, meter: fn(&mut Bench) -> u64) -> Counts {
+    let mut bench = twin.boot(Config::default());
+    let (mut start, mut spent) = (None, Vec::new());
+    while bench.all("done").is_empty() {
+        if let Event::Pin { pin: 2, drive } = bench.step(secs(60)).expect("the kernels end") {
+            let now = meter(&mut bench);
+            spent.extend(start.take().map(|start| (now - start) as f64));
+            start = (drive == Drive::High).then_some(now);
+        }
+    }
+    // Each name has the kernel's result after it, so the twins must agree on that too.
+    let names = bench.all("kernel ");
+    assert_eq!(names.len(), spent.len());
+    names.into_iter().map(str::to_owned).zip(spent).collect()
+}
+
 pub fn kernels() -> Vec<Figure> {
     let name = "kernels";
     let mut figures = compare(name, &Twin::rust(name), &Twin::c(name), |twin| {
-        let mut bench = twin.boot(Config::default());
-        let (mut start, mut spent) = (None, Vec::new());
-        while bench.all("done").is_empty() {
-            if let Event::Pin { pin: 2, drive } = bench.step(secs(60)).expect("the kernels end") {
-                let now = instructions(&mut bench);
-                spent.extend(start.take().map(|start| (now - start) as f64));
-                start = (drive == Drive::High).then_some(now);
-            }
-        }
-        // Each name has the kernel's result after it, so the twins must agree on that too.
-        let names = bench.all("kernel ");
-        assert_eq!(names.len(), spent.len());
-        names.into_iter().map(str::to_owned).zip(spent).collect()
+        each_kernel(twin, instructions)
     });
     let mean = |side: fn(&Figure) -> f64| {
         (figures.iter().map(|figure| side(figure).ln()).sum::<f64>() / figures.len() as f64)
@@ -126,7 +131,7 @@ fn both_styles(name: &str, measure: impl Fn(&Twin) -> Counts) -> Vec<Figure> {
         .collect()
 }
 
-fn messages() -> impl Iterator<Item = Vec<u8>> {
+pub fn messages() -> impl Iterator<Item = Vec<u8>> {
     (0..ECHO_ROUNDS).map(|round| stream(0, round, ECHO_SIZES[round % ECHO_SIZES.len()]))
 }
 

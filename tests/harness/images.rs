@@ -5,7 +5,7 @@ use std::process::{Command, ExitCode};
 use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 use std::{env, mem, thread};
 
-use cargo_nonos::{ChipTools, Firmware, Request};
+use cargo_nonos::{ChipTools, Constants, Firmware, Request};
 
 /// Makes the test program build this image of `tests/firmware`, and do nothing else.
 const BUILD_ONLY: &str = "NONOS_BUILD_ONLY";
@@ -73,6 +73,7 @@ impl Image {
         let mut request = Request::example(name);
         request.manifest_path = Some(Path::new(ROOT).join(manifest));
         request.quiet = true;
+        request.constants = (env::var("NONOS_CONSTANTS").ok()).map(|place| place.parse().unwrap());
         Self {
             name: name.to_owned(),
             request,
@@ -84,6 +85,12 @@ impl Image {
     /// In the release profile, not the dev one with its overflow checks.
     pub fn release(mut self) -> Self {
         self.request.release = true;
+        self
+    }
+
+    /// Whatever the manifest and `NONOS_CONSTANTS` say.
+    pub fn with_constants(mut self, constants: Constants) -> Self {
+        self.request.constants = Some(constants);
         self
     }
 

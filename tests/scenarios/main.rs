@@ -9,6 +9,7 @@ mod at;
 mod beside_c;
 mod chaos;
 mod cli;
+mod constants;
 mod coverage;
 mod datagrams;
 mod drivers;
@@ -46,6 +47,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     at::trials,
     chaos::trials,
     cli::trials,
+    constants::trials,
     datagrams::trials,
     drivers::trials,
     endurance::trials,

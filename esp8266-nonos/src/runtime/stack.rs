@@ -30,6 +30,7 @@ extern "C" fn nonos_stack_overflow(address: u32, needed: u32, foreseen: u32) -> 
     /// The most that `#[main]` takes.
     const LARGEST: u32 = 40_960;
     // That function has calls of its own to make.
-    let wanted = (needed.saturating_add(needed / 2).max(foreseen).min(LARGEST)).next_multiple_of(1024);
+    let wanted =
+        (needed.saturating_add(needed / 2).max(foreseen).min(LARGEST)).next_multiple_of(1024);
     panic!("stack overflow at {address:#010x}: try `#[main(stack = {wanted})]`")
 }

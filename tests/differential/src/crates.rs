@@ -18,8 +18,9 @@ const COMPRESSED: &[u8] = b"\
     \x7e\x06\x3f\x81\x9f\xc0\x4f\xe0\x27\xf0\x13\xf8\x09\xfc\x04\x7e\x02\x3f\x81\x9f\xc0\x0f\
     \xf8\x40\x0f\xf0\xc0\x0e\xe8\xe8\xb9\x30\x1c\x70\xf9\xcf\x1f\x1f\x7e\xa9\xe4";
 
+/// Its numbers are as they would be printed: on the host, another crate has serde_json keep their text.
 const JSON: &str =
-    r#"{"a": [1, -2, 3.25e-3, 18446744073709551615], "é\n": {"b": null, "c": true}}"#;
+    r#"{"a": [1, -2, 0.00325, 18446744073709551615], "é\n": {"b": null, "c": true}}"#;
 
 const REQUEST: &[u8] = b"POST /a/b?c=d HTTP/1.1\r\nHost: example\r\nContent-Length: 12\r\n\r\nbody";
 

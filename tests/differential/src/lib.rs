@@ -20,6 +20,7 @@ mod huge;
 mod integers;
 mod memory;
 mod random_programs;
+mod tables;
 
 use core::fmt::{Display, Write};
 use core::hash::{Hash, Hasher};
@@ -33,6 +34,7 @@ pub fn run(out: &mut dyn Write) {
     formatting::run(report);
     control::run(report);
     memory::run(report);
+    tables::run(report);
     atomics::run(report);
     frames::run(report);
     abi::run(report);

@@ -16,13 +16,17 @@ void run_on_chip(void);
 /* Linked only with constants in flash. */
 __attribute__((weak)) void nonos_serve_narrow_loads(void);
 
-/* With no SDK, the stack can have all the RAM that is left. */
+/* With no SDK, the stack can have all the RAM that is left. But the way to the handler of
+ * narrow loads is in the ROM's data. */
 __asm__(".section .iram.text.entry, \"ax\"\n"
         ".literal_position\n"
         ".align 4\n"
         ".global call_user_start\n"
         "call_user_start:\n"
         "    movi a1, 0x3FFFFFF0\n"
+        "    movi a2, nonos_serve_narrow_loads\n"
+        "    movi a3, 0x3FFFC000\n"
+        "    movnez a1, a3, a2\n"
         "    call0 start\n"
         ".previous");
 

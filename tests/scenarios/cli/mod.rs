@@ -7,9 +7,11 @@ macro_rules! cases {
 }
 
 mod cache;
+mod crates;
 mod emulated_board;
 mod flashing;
 mod from_c;
+mod memory;
 mod network;
 mod on_board;
 mod packages;
@@ -65,8 +67,10 @@ pub fn trials() -> Vec<Trial> {
         trial.with_ignored_flag(!available)
     };
     [
+        crates::CASES,
         flashing::CASES,
         from_c::CASES,
+        memory::CASES,
         network::CASES,
         on_board::CASES,
         packages::CASES,

@@ -26,11 +26,6 @@ pub const CASES: &[Case] = &[
         each_flash_size_boots,
     ),
     (
-        "an_overflow_is_explained",
-        Needs::ChipTools,
-        an_overflow_is_explained,
-    ),
-    (
         "the_image_is_what_esptool_makes",
         Needs::Esptool,
         the_image_is_what_esptool_makes,
@@ -137,14 +132,6 @@ fn each_flash_size_boots() {
         assert_eq!(fs::read_dir(&out).unwrap().count(), offsets.len() + 2);
     }
     run(&mut project.nonos(&["size"])).expect(0, &["on a 16 MiB chip", "Largest in IRAM"]);
-}
-
-fn an_overflow_is_explained() {
-    let project = Project::new("too large");
-    let hog = "    static HOG: [u8; 90_000] = [1; 90_000];\n    core::hint::black_box(&HOG);";
-    project.edit("src/main.rs", "// Ends", hog);
-    run(&mut project.nonos(&["build"])).expect(1, &["overflows RAM"]);
-    assert!(!target_dir().join("nonos/too-large").exists());
 }
 
 fn the_image_is_what_esptool_makes() {

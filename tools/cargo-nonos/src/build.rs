@@ -86,7 +86,10 @@ impl Request {
 
     fn compile(&self, mut cargo: Command, program: &Program) -> Result<PathBuf> {
         let mut selection = self.features();
-        selection.extend(["--manifest-path".into(), program.manifest_path.clone().into()]);
+        selection.extend([
+            "--manifest-path".into(),
+            program.manifest_path.clone().into(),
+        ]);
         // Cargo would take a workspace's default members, and merge in their dependencies' features.
         selection.push(format!("--package={}", program.package).into());
         let required = program.required_features.iter();
@@ -114,7 +117,10 @@ impl Request {
     fn features(&self) -> Vec<OsString> {
         let all = self.all_features.then_some("--all-features".into());
         let none = (self.no_default_features).then_some("--no-default-features".into());
-        let named = self.features.iter().map(|list| format!("--features={list}").into());
+        let named = self
+            .features
+            .iter()
+            .map(|list| format!("--features={list}").into());
         named.chain(all).chain(none).collect()
     }
 }
@@ -209,7 +215,9 @@ impl ChipTools {
         for code in layout.code() {
             let constants = request.constants.unwrap_or(program.constants);
             let cargo = self.cargo("build", &scope, layout, code, constants, driver)?;
-            let elf = elf::read(&noting_overflow(target_dir, || request.compile(cargo, &program))?)?;
+            let elf = elf::read(&noting_overflow(target_dir, || {
+                request.compile(cargo, &program)
+            })?)?;
             let init_data = fs::read(self.sdk.join(sdk::INIT_DATA))?;
             let parts = image::parts(&elf::parse(&elf)?, config, init_data)?;
             links.push((elf, parts));
@@ -303,10 +311,12 @@ impl ChipTools {
 fn noting_overflow<T>(target_dir: &Path, build: impl FnOnce() -> Result<T>) -> Result<T> {
     let path = Report::overflow_path(&chip_target_dir(target_dir));
     let _ = fs::remove_file(&path);
-    build().map_err(|error| match fs::read(&path).ok().and_then(|file| Report::of(&file)) {
-        Some(report) => error.context(Overflow(report)),
-        None => error,
-    })
+    build().map_err(
+        |error| match fs::read(&path).ok().and_then(|file| Report::of(&file)) {
+            Some(report) => error.context(Overflow(report)),
+            None => error,
+        },
+    )
 }
 
 /// The chip's compiler may be another version than the host's, so it has a folder of its own.

@@ -25,12 +25,16 @@ impl Frames {
     pub fn of(elf: &[u8]) -> Self {
         let table = Table::parse(elf).and_then(|table| match table {
             Some(table) if table.encoding() != Encoding::Rzcobs => {
-                anyhow::bail!("turn off its `encoding-raw` feature, which cannot share a port with text")
+                anyhow::bail!(
+                    "turn off its `encoding-raw` feature, which cannot share a port with text"
+                )
             }
             table => Ok(table),
         });
         let table = table.unwrap_or_else(|error| {
-            ui::line(format_args!("warning: defmt's output is not decoded: {error:#}"));
+            ui::line(format_args!(
+                "warning: defmt's output is not decoded: {error:#}"
+            ));
             None
         });
         Self {
@@ -63,15 +67,26 @@ impl Frames {
 /// Text may come before the frame, since most loggers send a zero only after one.
 fn decode(table: &Table, bytes: &[u8]) -> Vec<u8> {
     let line_starts = (1..bytes.len()).filter(|&at| bytes[at - 1] == b'\n');
-    let mut starts = [0].into_iter().chain(line_starts).chain(1..=text_length(bytes));
+    let mut starts = [0]
+        .into_iter()
+        .chain(line_starts)
+        .chain(1..=text_length(bytes));
     let with_frame_at = |start: usize| {
         let data = rzcobs::decode(&bytes[start..]).ok()?;
         let (frame, length) = table.decode(&data).ok()?;
         // The encoding may add zeros.
         let is_whole = data[length..].iter().all(|&byte| byte == 0);
-        is_whole.then(|| [&bytes[..start], format!("{}\n", frame.display(false)).as_bytes()].concat())
+        is_whole.then(|| {
+            [
+                &bytes[..start],
+                format!("{}\n", frame.display(false)).as_bytes(),
+            ]
+            .concat()
+        })
     };
-    starts.find_map(with_frame_at).unwrap_or_else(|| bytes.to_vec())
+    starts
+        .find_map(with_frame_at)
+        .unwrap_or_else(|| bytes.to_vec())
 }
 
 /// How many of the first bytes are printable.

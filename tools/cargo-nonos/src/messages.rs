@@ -94,27 +94,50 @@ impl Outcome {
 /// The packages that lead from `id` to the user's own, by way of a feature `std` if there is one.
 fn users(id: &str, selection: &[OsString]) -> Vec<String> {
     let mut cargo = host_cargo();
-    cargo.args(["tree", "--offline", "--prefix=depth", "--format= {p}", "--invert", id]);
+    cargo.args([
+        "tree",
+        "--offline",
+        "--prefix=depth",
+        "--format= {p}",
+        "--invert",
+        id,
+    ]);
     // Any target with no system has the chip's dependencies, but for those that name its CPU.
-    cargo.args(["--target=riscv32imc-unknown-none-elf", "--edges=features,no-build,no-proc-macro"]);
+    cargo.args([
+        "--target=riscv32imc-unknown-none-elf",
+        "--edges=features,no-build,no-proc-macro",
+    ]);
     let output = cargo.args(selection).stdin(Stdio::null()).output();
-    output.map_or(Vec::new(), |output| first_branch(&String::from_utf8_lossy(&output.stdout)))
+    output.map_or(Vec::new(), |output| {
+        first_branch(&String::from_utf8_lossy(&output.stdout))
+    })
 }
 
 /// `tree` is what `cargo tree --invert --prefix=depth --edges=features` prints.
 fn first_branch(tree: &str) -> Vec<String> {
-    let node = |line: &'_ str| {
-        let (depth, rest) = line.split_at(line.find(|c: char| !c.is_ascii_digit())?);
-        let name = rest.split_whitespace().next()?.to_owned();
-        Some((depth.parse::<usize>().ok()?, name, rest.contains("feature \"std\"")))
+    let nodes: Vec<(usize, &str)> = (tree.lines())
+        .filter_map(|line| {
+            let (depth, label) = line.split_at(line.find(|c: char| !c.is_ascii_digit())?);
+            Some((depth.parse().ok()?, label.trim().trim_end_matches(" (*)")))
+        })
+        .collect();
+    // What uses a node is listed only where it first comes.
+    let user = |label: &&str| {
+        let at = nodes.iter().position(|node| node.1 == *label)?;
+        nodes
+            .get(at + 1)
+            .filter(|next| next.0 > nodes[at].0)
+            .map(|next| next.1)
     };
-    let nodes: Vec<_> = tree.lines().filter_map(node).collect();
-    let start = nodes.iter().position(|&(depth, _, is_std)| depth == 1 && is_std);
-    let below = &nodes[start.unwrap_or(0)..];
-    let length = 1 + (below.windows(2).take_while(|pair| pair[1].0 > pair[0].0)).count();
-    let mut names: Vec<_> = below.iter().take(length).map(|node| node.1.clone()).collect();
+    let by_feature = nodes
+        .iter()
+        .find(|node| node.0 == 1 && node.1.ends_with("feature \"std\""));
+    let labels = std::iter::successors(by_feature.or(nodes.first()).map(|node| node.1), user);
+    let mut names: Vec<_> = (labels.take(nodes.len()))
+        .filter_map(|label| label.split(' ').next())
+        .collect();
     names.dedup();
-    names.into_iter().skip(1).collect()
+    names.into_iter().skip(1).map(str::to_owned).collect()
 }
 
 #[cfg(test)]
@@ -123,9 +146,9 @@ mod tests {
 
     #[test]
     fn the_way_to_a_crate_is_the_one_that_turns_std_on() {
-        let tree = "0 serde v1\n1serde feature \"alloc\"\n2 innocent v1\n1serde feature \"std\"\n\
-                    2serde feature \"default\"\n3 json v1\n4json feature \"default\"\n5 app v0 (/a b)\n\
-                    6app feature \"default\" (command-line)\n3 other v1\n";
+        let tree = "0 serde v1\n1serde feature \"alloc\"\n2 innocent v1\n1serde feature \"default\"\n\
+                    2 json v1\n3json feature \"default\"\n4 app v0 (/a b)\n2 other v1\n\
+                    1serde feature \"std\"\n2serde feature \"default\" (*)\n";
         assert_eq!(first_branch(tree), ["json", "app"]);
         assert!(first_branch("").is_empty());
     }

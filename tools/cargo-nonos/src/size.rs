@@ -63,7 +63,11 @@ const KINDS: [(PartKind, &str, &str); 5] = [
 pub fn by_owner(report: &Report) -> String {
     let columns = KINDS.map(|(kind, ..)| HashMap::<_, _>::from_iter(report.by_owner(&[kind])));
     let owners = report.by_owner(&KINDS.map(|(kind, ..)| kind)).into_iter();
-    let cells = |owner| columns.each_ref().map(|column| column.get(owner).copied().unwrap_or(0));
+    let cells = |owner| {
+        columns
+            .each_ref()
+            .map(|column| column.get(owner).copied().unwrap_or(0))
+    };
     let mut rows: Vec<_> = owners.map(|(owner, _)| (owner, cells(owner))).collect();
     rows.sort_by_key(|(_, [statics, constants, ..])| Reverse(statics + constants));
     rows.push(("total", KINDS.map(|(kind, ..)| report.total(&[kind]))));
@@ -83,12 +87,20 @@ pub fn by_owner(report: &Report) -> String {
 /// The `count` largest constants of each memory. Most have no symbol.
 pub fn largest_constants(report: &Report, count: usize) -> String {
     let kinds = KINDS.into_iter().filter(|&(.., name)| name == "constants");
-    kinds.map(|kind| largest_parts(report, kind, count)).collect()
+    kinds
+        .map(|kind| largest_parts(report, kind, count))
+        .collect()
 }
 
-fn largest_parts(report: &Report, (kind, memory, name): (PartKind, &str, &str), count: usize) -> String {
+fn largest_parts(
+    report: &Report,
+    (kind, memory, name): (PartKind, &str, &str),
+    count: usize,
+) -> String {
     let parts = report.parts.iter().filter(|part| part.kind == kind);
-    let mut parts: Vec<_> = parts.filter_map(|part| Some((part.name.as_ref()?, part))).collect();
+    let mut parts: Vec<_> = parts
+        .filter_map(|part| Some((part.name.as_ref()?, part)))
+        .collect();
     parts.sort_by_key(|(_, part)| Reverse(part.bytes));
     let lines = (parts.iter().take(count))
         .map(|(name, part)| format!("{:>8} {name} ({})\n", part.bytes, part.owner));
@@ -109,7 +121,9 @@ pub fn deepest_chain(report: &Report) -> String {
 pub fn of_overflow(report: &Report, count: usize) -> String {
     let ram = report.total(&[PartKind::Statics, PartKind::RamConstants]);
     let iram = report.total(&[PartKind::IramCode]);
-    let largest = KINDS.map(|kind| largest_parts(report, kind, count)).concat();
+    let largest = KINDS
+        .map(|kind| largest_parts(report, kind, count))
+        .concat();
     format!(
         "The firmware does not fit. It takes {ram} of the {} bytes of RAM, which the heap needs too, and {iram} of the {} of IRAM.\n{}{largest}",
         DRAM.len(),

@@ -89,7 +89,11 @@ impl Config {
 
 /// Reads the value of `constants`.
 pub(crate) fn is_flash(value: &Value) -> Result<bool> {
-    match value.as_str().map(|text| text.trim().to_ascii_lowercase()).as_deref() {
+    match value
+        .as_str()
+        .map(|text| text.trim().to_ascii_lowercase())
+        .as_deref()
+    {
         Some("flash") => Ok(true),
         Some("ram") => Ok(false),
         _ => bail!(r#"write "flash" or "ram""#),

@@ -150,7 +150,10 @@ fn prepend(cargo: &mut Command, name: &str, flags: &str) {
 
 /// The `cmake` crate takes the compiler from `cc`, but CMake would try to link a program with it.
 fn set_up_cmake(cargo: &mut Command, folder: &Path) -> io::Result<()> {
-    let (variable, file) = (for_target("CMAKE_TOOLCHAIN_FILE"), folder.join("toolchain.cmake"));
+    let (variable, file) = (
+        for_target("CMAKE_TOOLCHAIN_FILE"),
+        folder.join("toolchain.cmake"),
+    );
     let text = format!(
         "set(CMAKE_SYSTEM_NAME Generic)\nset(CMAKE_SYSTEM_PROCESSOR xtensa)\n\
          set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)\n\

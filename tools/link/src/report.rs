@@ -59,7 +59,9 @@ impl Report {
     /// The report at the end of a firmware's ELF file. An older or a stripped file has none.
     pub fn of(elf: &[u8]) -> Option<Self> {
         let (rest, length) = elf.strip_suffix(MAGIC)?.split_last_chunk()?;
-        let start = rest.len().checked_sub(u32::from_le_bytes(*length) as usize)?;
+        let start = rest
+            .len()
+            .checked_sub(u32::from_le_bytes(*length) as usize)?;
         serde_json::from_slice(&rest[start..]).ok()
     }
 
@@ -102,7 +104,11 @@ pub(crate) fn shortened(name: &str) -> String {
     const TAIL: usize = 40;
     let characters: Vec<_> = name.chars().collect();
     match characters.len().checked_sub(TAIL).filter(|&end| end > HEAD) {
-        Some(end) => (characters[..HEAD].iter().chain(&['…']).chain(&characters[end..])).collect(),
+        Some(end) => (characters[..HEAD]
+            .iter()
+            .chain(&['…'])
+            .chain(&characters[end..]))
+        .collect(),
         None => name.to_owned(),
     }
 }

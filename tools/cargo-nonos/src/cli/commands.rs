@@ -88,7 +88,9 @@ pub fn run(
     }
     chip.announce();
     if let Some(port) = gdb {
-        return Session::new(Debugged::new(emulator, port)?, options)?.decoding(frames).run();
+        return Session::new(Debugged::new(emulator, port)?, options)?
+            .decoding(frames)
+            .run();
     }
     let mut session = Session::new(emulator, options)?.decoding(frames);
     let (status, profiled) = (session.run(), profiling.finish(session.chip()));
@@ -190,12 +192,18 @@ pub fn size(request: &Request, file: Option<&Path>, top: usize) -> Result<()> {
     let tables = [
         report.as_ref().map(size::by_owner),
         Some(size::largest_symbols(&elf, &layout, top)),
-        report.as_ref().map(|report| size::largest_constants(report, top)),
+        report
+            .as_ref()
+            .map(|report| size::largest_constants(report, top)),
         report.as_ref().map(size::deepest_chain),
         Some(size::largest_frames(&elf, top)),
     ];
     let tables: String = tables.into_iter().flatten().collect();
-    ui::result(format_args!("{}\n{}", size::summary(&elf, &layout)?, tables.trim_end()))?;
+    ui::result(format_args!(
+        "{}\n{}",
+        size::summary(&elf, &layout)?,
+        tables.trim_end()
+    ))?;
     report.iter().for_each(warn);
     Ok(())
 }

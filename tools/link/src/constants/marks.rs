@@ -79,7 +79,8 @@ fn changes(module: &Module<'_>) -> Vec<(usize, usize, Change)> {
                 Some(Op::Choice(_) | Op::Repack(_) | Op::Call(_)) => true,
                 _ => iterators.contains(&base),
             };
-            let is_worth = |s: &Source| *s == Source::Flash || definitions.bases(address).any(moves);
+            let is_worth =
+                |s: &Source| *s == Source::Flash || definitions.bases(address).any(moves);
             source(address).filter(is_worth).map(Change::Mark)
         };
         for (at, line) in function.body.iter().enumerate() {
@@ -208,7 +209,10 @@ mod tests {
         assert!(marked("@table", load).ends_with(LISTS[0].1));
         assert!(marked("%loaded", load).ends_with(LISTS[1].1));
         assert_eq!(marked("@state", load), load);
-        assert_eq!(marked("%loaded", &format!("{load}\n  store i8 0, ptr %p")), load);
+        assert_eq!(
+            marked("%loaded", &format!("{load}\n  store i8 0, ptr %p")),
+            load
+        );
         let field = "  %b = load i8, ptr %p";
         assert_eq!(marked("%loaded", field), field);
     }

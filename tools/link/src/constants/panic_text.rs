@@ -13,8 +13,14 @@ use crate::ir::{Function, Instruction, Kind, Module, Name, Op, Value, Variable};
 
 pub fn only_printed<'a>(module: &Module<'a>) -> HashSet<Name<'a>> {
     let escaping = Flow::of(module).escaping();
-    let names = module.variables.iter().filter(|v| is_movable(v)).map(|v| v.name);
-    names.filter(|&name| !escaping.contains(&Holder::Global(name))).collect()
+    let names = module
+        .variables
+        .iter()
+        .filter(|v| is_movable(v))
+        .map(|v| v.name);
+    names
+        .filter(|&name| !escaping.contains(&Holder::Global(name)))
+        .collect()
 }
 
 /// Whether it is a constant that rustc made up and nobody has placed.
@@ -48,10 +54,14 @@ impl<'a> Flow<'a> {
         for function in module.functions.iter().filter(|f| f.is_internal()) {
             (flow.functions).insert(function.name, function.signature.list.len());
         }
-        flow.used.extend(module.named_by_unknown().map(Holder::Global));
+        flow.used
+            .extend(module.named_by_unknown().map(Holder::Global));
         for variable in &module.variables {
             match is_movable(variable) {
-                true => flow.sources.entry(Holder::Global(variable.name)).or_default(),
+                true => flow
+                    .sources
+                    .entry(Holder::Global(variable.name))
+                    .or_default(),
                 false => &mut flow.used,
             }
             .extend(variable.value.globals().map(Holder::Global));
@@ -82,14 +92,20 @@ impl<'a> Flow<'a> {
                 continue;
             }
             let is_intrinsic = |name: Name<'_>| name.0.starts_with("llvm.");
-            let call = line.call().filter(|call| !call.name().is_some_and(is_intrinsic));
-            let is_last = body.get(at + 1).is_some_and(|next| next.op == Op::Unreachable);
+            let call = line
+                .call()
+                .filter(|call| !call.name().is_some_and(is_intrinsic));
+            let is_last = body
+                .get(at + 1)
+                .is_some_and(|next| next.op == Op::Unreachable);
             match call.and_then(|call| Some((call.name()?, &call.list))) {
                 Some((callee, _)) if is_last && panics(callee) => run_up.clear(),
                 Some((callee, arguments)) => {
                     let known = self.functions.get(&callee).copied().unwrap_or(0);
                     // What is printed comes first. Its arguments may reach the user's code.
-                    for (index, argument) in arguments.iter().enumerate().skip(prints(callee).into()) {
+                    for (index, argument) in
+                        arguments.iter().enumerate().skip(prints(callee).into())
+                    {
                         let parameter = Holder::Parameter(callee, index);
                         match index < known {
                             true => self.sources.entry(parameter).or_default(),
@@ -124,7 +140,9 @@ impl<'a> Flow<'a> {
 fn prints(callee: Name<'_>) -> bool {
     callee.0.contains("7console")
         && matches!(
-            callee.readable().strip_prefix("esp8266_nonos::console::write_"),
+            callee
+                .readable()
+                .strip_prefix("esp8266_nonos::console::write_"),
             Some("fmt" | "line")
         )
 }
@@ -148,10 +166,20 @@ mod tests {
 
     fn in_flash(body: &str) -> Vec<String> {
         let mut moved = Vec::new();
-        crate::ir::after(&format!("{CONSTANTS}define void @f() {{\n{body}\n}}\n"), |module| {
-            let (cold, names) = (only_printed(module), module.variables.iter().map(|v| v.name));
-            moved.extend(names.filter(|name| cold.contains(name)).map(|name| name.to_string()));
-        });
+        crate::ir::after(
+            &format!("{CONSTANTS}define void @f() {{\n{body}\n}}\n"),
+            |module| {
+                let (cold, names) = (
+                    only_printed(module),
+                    module.variables.iter().map(|v| v.name),
+                );
+                moved.extend(
+                    names
+                        .filter(|name| cold.contains(name))
+                        .map(|name| name.to_string()),
+                );
+            },
+        );
         moved
     }
 

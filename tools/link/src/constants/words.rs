@@ -47,7 +47,8 @@ pub fn read_by_words<'a>(assembly: &mut Assembly<'a>, marks: &Marks<'a>, arena: 
                 function.marks[at].extend(steps.into_iter().map(Line::Instruction));
             } else {
                 count += 1;
-                let labels = ["flash", "read"].map(|end| &*arena.alloc_str(&format!(".L{end}{count}")));
+                let labels =
+                    ["flash", "read"].map(|end| &*arena.alloc_str(&format!(".L{end}{count}")));
                 add_detour(function, at, steps, labels);
             }
         }
@@ -104,9 +105,13 @@ fn add_detour<'a>(
         next == code.len() || ends.contains(&code[next - 1].kind)
     };
     let gaps = (1..=code.len()).filter(is_gap);
-    let gap = gaps.min_by_key(|gap| gap.abs_diff(at + 1)).unwrap_or(code.len());
+    let gap = gaps
+        .min_by_key(|gap| gap.abs_diff(at + 1))
+        .unwrap_or(code.len());
     let steps = (steps.into_iter()).chain([Instruction::new("j", &[Operand::Name(back)])]);
-    let lines = [Line::Label(detour)].into_iter().chain(steps.map(Line::Instruction));
+    let lines = [Line::Label(detour)]
+        .into_iter()
+        .chain(steps.map(Line::Instruction));
     function.marks[gap].splice(0..0, lines);
 }
 

@@ -24,7 +24,11 @@ pub fn heap_warning(report: &Report, constants: Constants) -> Option<String> {
 pub fn less_ram(report: &Report, constants: Constants) -> String {
     let is_crate = |owner: &&(&str, u32)| !owner.0.contains([':', ' ']) && owner.0 != "padding";
     let in_rust = report.by_owner(&[PartKind::RamConstants]);
-    let movable: u32 = in_rust.iter().filter(is_crate).map(|(_, bytes)| bytes).sum();
+    let movable: u32 = in_rust
+        .iter()
+        .filter(is_crate)
+        .map(|(_, bytes)| bytes)
+        .sum();
     let cure = match constants {
         Constants::Ram => format!(
             "Write `constants = \"flash\"` under [package.metadata.nonos] in Cargo.toml, which \

@@ -56,7 +56,10 @@ impl Args {
         let is_given = self.passed_on.iter().any(|option| option.ends_with(SCRIPT));
         let mut paths = self.search.iter().map(|folder| folder.join(SCRIPT));
         let found = paths.find(|path| !is_given && path.is_file());
-        found.into_iter().flat_map(|path| ["-T".into(), path.into()]).collect()
+        found
+            .into_iter()
+            .flat_map(|path| ["-T".into(), path.into()])
+            .collect()
     }
 
     fn from_words(words: Vec<String>) -> Result<Self> {

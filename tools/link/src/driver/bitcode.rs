@@ -18,7 +18,11 @@ pub fn join_program(shop: &Workshop, inputs: &Inputs) -> Result<String> {
     if !inputs.crates.is_empty() {
         let mut roots = BTreeSet::new();
         for path in &inputs.crates {
-            roots.extend(inputs::index(path)?.into_iter().filter(|s| Name(s).is_for_c()));
+            roots.extend(
+                inputs::index(path)?
+                    .into_iter()
+                    .filter(|s| Name(s).is_for_c()),
+            );
         }
         library = Some(join_crates(shop, &inputs.crates)?);
         parts.push(shop.write("roots.ll", references(&roots))?);

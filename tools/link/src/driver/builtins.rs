@@ -30,7 +30,12 @@ pub fn compile(
     if wanted.is_empty() {
         return Ok(None);
     }
-    let key = (files::stamp(rlib), &wanted, &offered, shop.settings.constants);
+    let key = (
+        files::stamp(rlib),
+        &wanted,
+        &offered,
+        shop.settings.constants,
+    );
     let make = |archive: &Path| build(shop, rlib, wanted.clone(), &offered, archive);
     shop.cached("builtins.a", key, make).map(Some)
 }

@@ -47,7 +47,9 @@ pub fn compile(shop: &Workshop, name: &str, mut module: Module<'_>) -> Result<Pa
 
 fn without_warnings(complaint: &str) -> String {
     let lines = complaint.split_inclusive('\n');
-    lines.filter(|line| !line.starts_with("warning: ")).collect()
+    lines
+        .filter(|line| !line.starts_with("warning: "))
+        .collect()
 }
 
 fn llc(shop: &Workshop, name: &str, module: &str) -> Result<Result<String, String>> {
@@ -105,7 +107,10 @@ fn restore_names(shop: &Workshop, object: &Path, stand_ins: &[(String, String)])
         format!("\"--redefine-sym={plain}={symbol}\"\n")
     };
     let mut options = OsString::from("@");
-    options.push(shop.write("names.txt", stand_ins.iter().map(option).collect::<String>())?);
+    options.push(shop.write(
+        "names.txt",
+        stand_ins.iter().map(option).collect::<String>(),
+    )?);
     (shop.run(Command::new(shop.gnu("objcopy")).arg(options).arg(object))).map(drop)
 }
 

@@ -19,7 +19,11 @@ const REGIONS: [(&str, &str, Option<&str>); 3] = [
              size` lists what takes the space.",
         ),
     ),
-    ("dram", "RAM (80 KiB for statics, constants and the heap)", None),
+    (
+        "dram",
+        "RAM (80 KiB for statics, constants and the heap)",
+        None,
+    ),
     (
         "flash",
         "the flash that is set aside for code",
@@ -55,8 +59,13 @@ fn overflows(complaint: &str, less_ram: &str) -> Vec<String> {
         let (excess, cure) = (rest.lines().next()?, cure.unwrap_or(less_ram));
         Some(format!("The firmware overflows {name} by {excess}. {cure}"))
     };
-    let no_heap = (complaint.contains(NO_HEAP)).then(|| format!("The firmware's {NO_HEAP}. {less_ram}"));
-    REGIONS.into_iter().filter_map(paragraph).chain(no_heap).collect()
+    let no_heap =
+        (complaint.contains(NO_HEAP)).then(|| format!("The firmware's {NO_HEAP}. {less_ram}"));
+    REGIONS
+        .into_iter()
+        .filter_map(paragraph)
+        .chain(no_heap)
+        .collect()
 }
 
 fn defined_twice(complaint: &str) -> Vec<String> {
@@ -160,9 +169,6 @@ mod tests {
 
     #[test]
     fn an_unknown_complaint_is_passed_on() {
-        assert_eq!(
-            explain("ld: odd\n", "", Path::new("")),
-            "ld: odd"
-        );
+        assert_eq!(explain("ld: odd\n", "", Path::new("")), "ld: odd");
     }
 }

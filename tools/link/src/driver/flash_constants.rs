@@ -8,7 +8,10 @@ use super::runtime;
 use super::workshop::Workshop;
 
 /// An archive, and options for GNU ld.
-pub fn compile(shop: &Workshop, has_waiting_handlers: bool) -> Result<(PathBuf, Vec<&'static str>)> {
+pub fn compile(
+    shop: &Workshop,
+    has_waiting_handlers: bool,
+) -> Result<(PathBuf, Vec<&'static str>)> {
     let mut source = include_str!("flash_constants.c").to_owned();
     // The start-up code calls it only if it is there.
     let mut options = vec!["--undefined=nonos_serve_narrow_loads"];

@@ -22,7 +22,10 @@ pub fn refuse(module: &Module<'_>) -> Result<()> {
 
 /// 0 unless the function is sure to be large.
 fn least_size(function: &Function<'_>) -> usize {
-    let steps = function.body.iter().filter(|line| !matches!(line.op, Op::Note | Op::Label));
+    let steps = function
+        .body
+        .iter()
+        .filter(|line| !matches!(line.op, Op::Note | Op::Label));
     let wide_products = steps.clone().filter(|line| {
         matches!(&line.op, Op::Arithmetic { name: "mul", left, .. } if left.ty.bits() > Some(64))
     });
@@ -34,7 +37,9 @@ fn least_size(function: &Function<'_>) -> usize {
 
 /// Blames the largest function for the assembler's `error`, if that is one of reach.
 pub fn explain(error: Error, assembly: &Assembly<'_>) -> Error {
-    let size = |section: &Section<'_>| 5 * section.lines.iter().filter_map(|l| l.instruction()).count() / 2;
+    let size = |section: &Section<'_>| {
+        5 * section.lines.iter().filter_map(|l| l.instruction()).count() / 2
+    };
     let sizes = (assembly.sections.iter()).filter_map(|s| Some((size(s), s.function()?)));
     match sizes.max().filter(|&(size, _)| size > REACH / 2) {
         Some((size, name)) if error.to_string().contains("range") => refusal(Name(name), size),
@@ -73,8 +78,13 @@ mod tests {
     #[test]
     fn the_assemblers_complaint_about_reach_names_the_largest_function() {
         let explained = |length: usize| {
-            let text = "\t.section\t.text.f\n\t.type\tf,@function\n".to_owned() + &"\tret\n".repeat(length);
-            explain(anyhow!("l32r has out of range value"), &Assembly::parse(&text)).to_string()
+            let text = "\t.section\t.text.f\n\t.type\tf,@function\n".to_owned()
+                + &"\tret\n".repeat(length);
+            explain(
+                anyhow!("l32r has out of range value"),
+                &Assembly::parse(&text),
+            )
+            .to_string()
         };
         assert!(explained(110_000).starts_with("`f` is too large"));
         assert!(explained(100).starts_with("l32r"));

@@ -24,15 +24,25 @@ impl<'a> Owners<'a> {
             let described = || Some(scopes.crate_at(function.place()?)?.to_owned());
             let own = (crate_of(function.name).or_else(described)).unwrap_or(UNKNOWN_CRATE.into());
             for line in &function.body {
-                for name in line.globals().filter(|name| index.variables.contains_key(name)) {
-                    let inlined = line.place().and_then(|place| scopes.crate_at(place));
+                for name in line
+                    .globals()
+                    .filter(|name| index.variables.contains_key(name))
+                {
+                    // The standard library's small functions are given the constants of others.
+                    let mut crates = line.place().into_iter().flat_map(|at| scopes.crates_at(at));
+                    let inlined = crates.find(|name| !["core", "alloc"].contains(name));
                     used.push((name, inlined.unwrap_or(&own).to_owned()));
                 }
             }
             let key = function.section.unwrap_or(function.name.bare());
             owners.insert(key, (own, function.name, None));
         }
-        used.extend(module.variables.iter().map(|v| (v.name, UNKNOWN_CRATE.into())));
+        used.extend(
+            module
+                .variables
+                .iter()
+                .map(|v| (v.name, UNKNOWN_CRATE.into())),
+        );
         used.reverse();
         while let Some((name, user)) = used.pop() {
             let Some(variable) = index.variables.get(&name) else {
@@ -54,8 +64,18 @@ impl<'a> Owners<'a> {
 
     /// The owner of a section, and if it is asked for, the name of what is in it.
     fn find(&self, section: &str, wants_name: bool) -> (&str, Option<String>) {
-        let prefixes = ["", ".text.unlikely.", ".text.", ".bss.", ".data.", ".rodata.", ".irom.rodata."];
-        let symbols = prefixes.iter().filter_map(|prefix| section.strip_prefix(prefix));
+        let prefixes = [
+            "",
+            ".text.unlikely.",
+            ".text.",
+            ".bss.",
+            ".data.",
+            ".rodata.",
+            ".irom.rodata.",
+        ];
+        let symbols = prefixes
+            .iter()
+            .filter_map(|prefix| section.strip_prefix(prefix));
         let mut symbols = symbols.map(|symbol| symbol.strip_prefix(".L").unwrap_or(symbol));
         let Some((owner, name, text)) = symbols.find_map(|symbol| self.0.get(symbol)) else {
             return (UNKNOWN_CRATE, None);
@@ -82,7 +102,10 @@ fn crate_of(name: Name<'_>) -> Option<String> {
     let path = format!("{:#}", rustc_demangle::try_demangle(name.bare()).ok()?);
     let (before, _) = path.split_once("::")?;
     let mut words = before.rsplit(|c: char| !c.is_alphanumeric() && c != '_');
-    words.next().filter(|&word| !["", "__rustc"].contains(&word)).map(str::to_owned)
+    words
+        .next()
+        .filter(|&word| !["", "__rustc"].contains(&word))
+        .map(str::to_owned)
 }
 
 /// All that is in the link map `map`. `program` is the object with Rust's code.
@@ -149,7 +172,9 @@ struct Entry<'a> {
 /// Each input section, with the bytes up to the next: merged strings claim more than they take.
 fn entries(map: &str) -> Vec<Entry<'_>> {
     let hex = |word: &str| u64::from_str_radix(word.strip_prefix("0x")?, 16).ok();
-    let (_, map) = map.split_once("\nLinker script and memory map").unwrap_or_default();
+    let (_, map) = map
+        .split_once("\nLinker script and memory map")
+        .unwrap_or_default();
     let (mut entries, mut output, mut section) = (Vec::<Entry<'_>>::new(), "", "");
     // Of the latest entry, and of its output section.
     let (mut start, mut end) = (None, 0);
@@ -223,7 +248,10 @@ define internal void @_ZN3app4main17h0123456789abcdefE() {
             let (program, sdk) = (Path::new("my dir/p.o"), Path::new("/sdk"));
             for part in parts(map, program, sdk, &Owners::of(module)) {
                 let name = part.name.unwrap_or_default();
-                lines.push(format!("{} {:?} {} {name}", part.owner, part.kind, part.bytes));
+                lines.push(format!(
+                    "{} {:?} {} {name}",
+                    part.owner, part.kind, part.bytes
+                ));
             }
         });
         let expected = [

@@ -98,7 +98,8 @@ fn link(args: &Args) -> Result<()> {
     let handlers = handlers::place(&mut module, settings.constants)?;
     constants::place(&mut module, settings.constants, &handlers.variables);
     let (owners, calls) = (Owners::of(&module), Calls::of(&module));
-    let uses_defmt = (module.variables.iter()).any(|v| v.section.is_some_and(|s| s.starts_with(".defmt.")));
+    let uses_defmt =
+        (module.variables.iter()).any(|v| v.section.is_some_and(|s| s.starts_with(".defmt.")));
     let program = codegen::compile(&shop, "program", module)?;
     let depth = calls.deepest(&inputs::read(&program)?)?;
     let with_c = with_c::prepare(&shop, args, &inputs, &program)?;
@@ -123,11 +124,11 @@ fn link(args: &Args) -> Result<()> {
     // A program that does without the SDK has its own start-up.
     let has_sdk = (inputs.sdk_archives.iter()).any(|path| path.ends_with("libmain.a"));
     let flash_chips = has_sdk.then(|| flash_chips::compile(&shop)).transpose()?;
-    let (flash_constants, constants_options): (Option<_>, Option<_>) =
-        (settings.constants == Constants::Flash)
-            .then(|| flash_constants::compile(&shop, !handlers.waiting.is_empty()))
-            .transpose()?
-            .unzip();
+    let (flash_constants, constants_options): (Option<_>, Option<_>) = (settings.constants
+        == Constants::Flash)
+        .then(|| flash_constants::compile(&shop, !handlers.waiting.is_empty()))
+        .transpose()?
+        .unzip();
     let rom_fallbacks = shop.write("rom.ld", rom.fallback_script())?;
 
     let link_with = |objects: &[PathBuf], libc: &PathBuf| {
@@ -142,7 +143,11 @@ fn link(args: &Args) -> Result<()> {
             .args(flash_chips::OPTIONS.iter().filter(|_| has_sdk))
             .args(constants_options.iter().flatten())
             // For the scripts that the user names.
-            .args(args.search.iter().flat_map(|folder| [Path::new("-L"), folder]))
+            .args(
+                args.search
+                    .iter()
+                    .flat_map(|folder| [Path::new("-L"), folder]),
+            )
             .args(args.crates_scripts().iter().filter(|_| uses_defmt))
             .args(&args.passed_on)
             .args(&with_c.options)
@@ -170,7 +175,12 @@ fn link(args: &Args) -> Result<()> {
         }
     }
     let map = fs::read(shop.path("firmware.map")).unwrap_or_default();
-    let parts = ledger::parts(&String::from_utf8_lossy(&map), &objects[0], &settings.plan.sdk, &owners);
+    let parts = ledger::parts(
+        &String::from_utf8_lossy(&map),
+        &objects[0],
+        &settings.plan.sdk,
+        &owners,
+    );
     let mut report = report(parts, depth, handlers.waiting.clone());
     if let Err(complaint) = outcome {
         if diagnose::is_overflow(&complaint) {
@@ -192,7 +202,9 @@ fn report(parts: Vec<Part>, depth: Depth, notes: Vec<String>) -> Report {
     let chain = depth.chain.iter();
     Report {
         parts,
-        deepest_chain: chain.map(|(name, frame)| (shortened(name), *frame)).collect(),
+        deepest_chain: chain
+            .map(|(name, frame)| (shortened(name), *frame))
+            .collect(),
         stack: (depth.bytes(), depth.stack),
         warnings: Vec::from_iter(depth.warning()),
         notes,

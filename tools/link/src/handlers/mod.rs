@@ -19,7 +19,7 @@ use anyhow::{Result, bail, ensure};
 use object::{Object, ObjectSection, ObjectSymbol, RelocationTarget};
 
 use crate::Constants;
-use crate::ir::{self, Function, Instruction, Module, Name, Op, Value};
+use crate::ir::{self, Function, Instruction, Module, Name, Op, Value, starts_panic};
 use walk::Walk;
 
 /// The raw API reads these bytes to mark a handler, and code that only a task may run.
@@ -84,7 +84,11 @@ pub fn place<'a>(module: &mut Module<'a>, constants: Constants) -> Result<Handle
                 continue;
             }
         };
-        let functions: Vec<_> = walk.functions.iter().map(|name| index.functions[name]).collect();
+        let functions: Vec<_> = walk
+            .functions
+            .iter()
+            .map(|name| index.functions[name])
+            .collect();
         if constants == Constants::Flash
             && handler.calls().any(|call| call.name() == Some(Name(HOLD)))
             && let Some(reader) = reads::follows_a_reference(&index, &functions)
@@ -101,17 +105,25 @@ pub fn place<'a>(module: &mut Module<'a>, constants: Constants) -> Result<Handle
         targets.any(|target| handlers.iter().any(|handler| handler.name == target))
     };
     let routines = module.variables.iter().filter(leads_to_handler);
-    let variables = routines.map(|v| v.name).chain(all.variables.iter().copied()).collect();
+    let variables = routines
+        .map(|v| v.name)
+        .chain(all.variables.iter().copied())
+        .collect();
 
     let (arena, numbers) = (module.arena, all.functions.iter().zip(0_usize..));
     let numbers: HashMap<_, _> = numbers.collect();
     for function in &mut module.functions {
-        let (number, waits) = (numbers.get(&function.name), waiting.contains_key(&function.name));
+        let (number, waits) = (
+            numbers.get(&function.name),
+            waiting.contains_key(&function.name),
+        );
         let panics: Vec<_> = (0..number.map_or(0, |_| function.body.len()))
             .filter(|&at| starts_panic(&function.body, at))
             .collect();
         function.replace(|at, line| {
-            let is_hold = line.call().is_some_and(|call| call.name() == Some(Name(HOLD)));
+            let is_hold = line
+                .call()
+                .is_some_and(|call| call.name() == Some(Name(HOLD)));
             let code = match line.result {
                 _ if panics.contains(&at) => {
                     let guard = ir::code(arena, &format!("call void @{PANIC_GUARD}()")).remove(0);
@@ -200,16 +212,9 @@ fn marker(line: &Instruction<'_>) -> Option<&'static str> {
     else {
         return None;
     };
-    [HANDLER_MARKER, TASK_MARKER].into_iter().find(|&marker| marker == name.0)
-}
-
-/// Whether the line `at` calls one of `core`'s ways to panic.
-fn starts_panic(lines: &[Instruction<'_>], at: usize) -> bool {
-    let ends = lines.get(at + 1).is_some_and(|next| next.op == Op::Unreachable);
-    let callee = lines[at].call().and_then(|call| call.name()).filter(|_| ends);
-    callee.map(Name::readable).is_some_and(|name| {
-        name.starts_with("core::") && (name.contains("panic") || name.contains("_fail"))
-    })
+    [HANDLER_MARKER, TASK_MARKER]
+        .into_iter()
+        .find(|&marker| marker == name.0)
 }
 
 fn refusal(problem: &str, chain: &str) -> String {

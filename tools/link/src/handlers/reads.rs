@@ -6,7 +6,7 @@
 use std::collections::HashSet;
 
 use crate::ir::origins::{ANYWHERE, Definitions, NUMBER, Origins};
-use crate::ir::{Function, Index, Instruction, Op, Value};
+use crate::ir::{Function, Index, Instruction, Op, Value, starts_panic};
 
 /// The first of a handler's `functions` that reads through such a pointer.
 pub fn follows_a_reference<'m, 'a>(
@@ -24,7 +24,7 @@ pub fn follows_a_reference<'m, 'a>(
                 _ => None,
             });
             let written: Vec<_> = written.map(|address| definitions.root(address)).collect();
-            let mut lines = (0..block.len()).filter(|&at| !super::starts_panic(block, at));
+            let mut lines = (0..block.len()).filter(|&at| !starts_panic(block, at));
             lines.any(|at| {
                 let (addresses, doubtful) = reads(index, &block[at]);
                 addresses.into_iter().any(|address| {
@@ -56,7 +56,8 @@ fn reads<'a>(index: &Index<'_, 'a>, line: &Instruction<'a>) -> (Vec<Value<'a>>, 
             let writers = ["memcpy", "memmove", "memset"];
             let writes_first = writers.iter().any(|name| call.is_intrinsic(name));
             let arguments = call.list.iter().skip(writes_first.into());
-            let read = arguments.filter(|a| a.ty.holds_pointer() && (!is_followed || a.has("byval")));
+            let read =
+                arguments.filter(|a| a.ty.holds_pointer() && (!is_followed || a.has("byval")));
             read.map(|argument| argument.value).collect()
         }
         _ => Vec::new(),

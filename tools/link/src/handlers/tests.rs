@@ -49,7 +49,11 @@ fn place(body: &str, constants: Constants) -> Result<Outcome, String> {
     Ok(Outcome {
         text,
         helpers: handlers.helpers,
-        variables: handlers.variables.iter().map(|name| name.to_string()).collect(),
+        variables: handlers
+            .variables
+            .iter()
+            .map(|name| name.to_string())
+            .collect(),
         waits,
     })
 }
@@ -90,7 +94,9 @@ fn a_handler_waits_for_the_flash_only_if_it_reads_through_a_stored_pointer() {
 #[test]
 fn a_handler_and_its_callees_move_and_nothing_else_does() {
     let body = "store ptr @task, ptr @text\n  %t = call i32 @system_get_time()";
-    let Outcome { text, variables, .. } = place(body, Constants::Ram).unwrap();
+    let Outcome {
+        text, variables, ..
+    } = place(body, Constants::Ram).unwrap();
     assert!(text.contains("#0 section \".iram.text.handler.0\" !dbg !1 {"));
     assert!(text.contains("#0 section \".iram.text.handler.1\" align 4 {"));
     assert!(variables.contains(&"text".to_owned()) && !variables.contains(&"table".to_owned()));

@@ -2,8 +2,8 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use super::{HARMLESS, HELPERS, HOLD, TASK_MARKER, refusal, starts_panic};
-use crate::ir::{Function, Index, Kind, Name, Op, Target};
+use super::{HARMLESS, HELPERS, HOLD, TASK_MARKER, refusal};
+use crate::ir::{Function, Index, Kind, Name, Op, Target, starts_panic};
 
 /// All that a handler reaches.
 #[derive(Default)]
@@ -29,8 +29,10 @@ impl<'a> Walk<'a> {
     /// Adds what another handler reaches.
     pub fn join(&mut self, other: Self) {
         let is_new = |name: &Name<'a>| !self.referrers.contains_key(name);
-        self.functions.extend(other.functions.into_iter().filter(is_new));
-        self.variables.extend(other.variables.into_iter().filter(is_new));
+        self.functions
+            .extend(other.functions.into_iter().filter(is_new));
+        self.variables
+            .extend(other.variables.into_iter().filter(is_new));
         for (name, referrer) in other.referrers {
             self.referrers.entry(name).or_insert(referrer);
         }
@@ -57,7 +59,9 @@ impl<'a> Walk<'a> {
             let places = [".iram", ".rwtext", ".data", ".bss", ".rodata"];
             places.iter().any(|place| section.starts_with(place))
         };
-        let section = function.and_then(|f| f.section).or(variable.and_then(|v| v.section));
+        let section = function
+            .and_then(|f| f.section)
+            .or(variable.and_then(|v| v.section));
         if let Some(section) = section.filter(|section| !is_ram(section)) {
             let problem = format!("uses `{}`, which is in flash ({section})", name.readable());
             return Err(self.refuse(name, &problem));
@@ -81,11 +85,23 @@ impl<'a> Walk<'a> {
         Ok(())
     }
 
-    fn visit_function(&mut self, index: &Index<'_, 'a>, function: &Function<'a>) -> Result<(), String> {
+    fn visit_function(
+        &mut self,
+        index: &Index<'_, 'a>,
+        function: &Function<'a>,
+    ) -> Result<(), String> {
         let (name, body) = (function.name, &function.body);
         self.functions.push(name);
-        for (_, line) in body.iter().enumerate().filter(|&(at, _)| !starts_panic(body, at)) {
-            match line.call().filter(|call| !call.is_black_box()).map(|call| call.target) {
+        for (_, line) in body
+            .iter()
+            .enumerate()
+            .filter(|&(at, _)| !starts_panic(body, at))
+        {
+            match line
+                .call()
+                .filter(|call| !call.is_black_box())
+                .map(|call| call.target)
+            {
                 Some(Target::Named(callee)) => self.reach(callee, Some(name)),
                 Some(_) => {
                     let problem = "makes a call that cannot be followed: through a function \
@@ -94,7 +110,10 @@ impl<'a> Walk<'a> {
                 }
                 None if line.op == Op::Unknown => {
                     let line = line.to_string();
-                    let problem = format!("has an instruction that cannot be followed ({})", line.trim());
+                    let problem = format!(
+                        "has an instruction that cannot be followed ({})",
+                        line.trim()
+                    );
                     return Err(self.refuse(name, &problem));
                 }
                 None => {}

@@ -70,6 +70,9 @@ impl fmt::Display for Node<'_> {
     }
 }
 
+/// Ends a chain of nodes that goes in a circle.
+const DEEPEST: usize = 200;
+
 /// Finds the crate that a place in the source belongs to.
 pub struct Scopes<'a>(HashMap<&'a str, Node<'a>>);
 
@@ -78,13 +81,21 @@ impl<'a> Scopes<'a> {
         Self(module.metadata.iter().map(|n| (n.name, *n)).collect())
     }
 
+    /// The crate of the code at `place`, then that of each function that it was inlined into.
+    pub fn crates_at(&self, place: &'a str) -> impl Iterator<Item = &'a str> {
+        let caller = |place: &&str| self.0.get(place)?.field("inlinedAt");
+        let places = std::iter::successors(Some(place), caller).take(DEEPEST);
+        places.filter_map(|place| self.crate_at(place))
+    }
+
     /// The name of the outermost namespace around `place`.
     pub fn crate_at(&self, place: &str) -> Option<&'a str> {
-        const DEEPEST: usize = 200;
         let outer = |node: &&Node<'a>| self.0.get(node.field("scope")?);
         let scopes = std::iter::successors(self.0.get(place), outer);
         let outermost = scopes.take(DEEPEST).last()?;
-        let name = outermost.is("!DINamespace").then(|| outermost.field("name"));
+        let name = outermost
+            .is("!DINamespace")
+            .then(|| outermost.field("name"));
         Some(name??.trim_matches('"'))
     }
 }

@@ -156,6 +156,20 @@ pub fn code<'a>(arena: &'a Arena, text: &str) -> Vec<Instruction<'a>> {
     lines.map(Instruction::parse).collect()
 }
 
+/// Whether the line `at` calls one of `core`'s ways to panic.
+pub fn starts_panic(lines: &[Instruction<'_>], at: usize) -> bool {
+    let ends = lines
+        .get(at + 1)
+        .is_some_and(|next| next.op == Op::Unreachable);
+    let callee = lines[at]
+        .call()
+        .and_then(|call| call.name())
+        .filter(|_| ends);
+    callee.map(Name::readable).is_some_and(|name| {
+        name.starts_with("core::") && (name.contains("panic") || name.contains("_fail"))
+    })
+}
+
 /// A module's variables and its defined functions, by name.
 pub struct Index<'m, 'a> {
     pub functions: HashMap<Name<'a>, &'m Function<'a>>,
@@ -259,7 +273,13 @@ declare void @g(i32, ...) #1
     fn a_new_name_leaves_strings_alone() {
         let names = [(Name("x"), "y".into()), (Name("f"), "h".into())].into();
         let text = after(MODULE, |module| *module = module.renamed(&names).unwrap());
-        assert_eq!(text, MODULE.replace("@f ", "@h ").replace("@f(", "@h(").replace("@f\n", "@h\n"));
+        assert_eq!(
+            text,
+            MODULE
+                .replace("@f ", "@h ")
+                .replace("@f(", "@h(")
+                .replace("@f\n", "@h\n")
+        );
     }
 
     #[test]

@@ -144,7 +144,8 @@ impl<'m, 'a> Origins<'m, 'a> {
     fn add_call(&mut self, caller: usize, line: &Instruction<'a>, result: Option<Holder<'a>>) {
         let Some(call) = line.call() else { return };
         let name = call.name().map(|name| self.index.resolve(name));
-        let callee = name.and_then(|n| Some((*self.numbers.get(&n)?, *self.index.functions.get(&n)?)));
+        let callee =
+            name.and_then(|n| Some((*self.numbers.get(&n)?, *self.index.functions.get(&n)?)));
         let is_indirect = matches!(call.target, Target::Computed(_));
         for (position, argument) in call.list.iter().enumerate() {
             let parameter = callee.and_then(|(n, f)| Some((n, f.signature.list.get(position)?)));
@@ -187,7 +188,10 @@ impl<'m, 'a> Origins<'m, 'a> {
 
 /// The locals whose address goes nowhere but to loads, stores and `black_box`.
 fn cells<'a>(function: &Function<'a>) -> HashSet<Name<'a>> {
-    let locals = function.body.iter().filter(|line| matches!(line.op, Op::Alloca { .. }));
+    let locals = function
+        .body
+        .iter()
+        .filter(|line| matches!(line.op, Op::Alloca { .. }));
     let mut cells: HashSet<_> = locals.filter_map(|line| line.result).collect();
     for line in &function.body {
         let escaping = match &line.op {
@@ -212,7 +216,11 @@ pub struct Definitions<'m, 'a>(HashMap<Name<'a>, &'m Instruction<'a>>);
 impl<'m, 'a> Definitions<'m, 'a> {
     pub fn of(function: &'m Function<'a>) -> Self {
         let lines = function.body.iter();
-        Self(lines.filter_map(|line| Some((line.result?, line))).collect())
+        Self(
+            lines
+                .filter_map(|line| Some((line.result?, line)))
+                .collect(),
+        )
     }
 
     pub fn get(&self, value: Value<'a>) -> Option<&'m Instruction<'a>> {

@@ -16,7 +16,8 @@ pub fn merge(module: &mut Module<'_>) {
     };
     let others: HashSet<_> = others.iter().copied().collect();
     for node in &mut module.metadata {
-        if node.is("!DISubprogram") && node.field("unit").is_some_and(|unit| others.contains(unit)) {
+        if node.is("!DISubprogram") && node.field("unit").is_some_and(|unit| others.contains(unit))
+        {
             node.set("unit", first, module.arena);
         }
     }

@@ -17,7 +17,10 @@ pub fn for_gnu_as(assembly: &mut Assembly<'_>) {
                     continue;
                 }
                 // Whatever switches the section comes before these.
-                Line::Function(_) | Line::Directive { name: ".p2align", .. } => {
+                Line::Function(_)
+                | Line::Directive {
+                    name: ".p2align", ..
+                } => {
                     section.lines.append(&mut literals);
                 }
                 _ => {}

@@ -18,7 +18,8 @@ pub fn make_plain(module: &mut Module<'_>) -> Result<Vec<(String, String)>> {
     let is_odd = |name: &Name<'_>| {
         let is_numbered = name.0.bytes().all(|byte| byte.is_ascii_digit());
         let bare = name.bare();
-        !is_numbered && (bare.starts_with(char::is_numeric) || !bare.chars().all(is_plain_character))
+        !is_numbered
+            && (bare.starts_with(char::is_numeric) || !bare.chars().all(is_plain_character))
     };
     let variables = module.variables.iter().map(|variable| variable.name);
     let names = variables.chain(module.functions.iter().map(|function| function.name));

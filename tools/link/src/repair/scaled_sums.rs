@@ -16,7 +16,8 @@ pub fn was_met(complaint: &str) -> bool {
 pub fn hide_constants(module: &mut Module<'_>, function: &str) -> bool {
     let (arena, mut had_any) = (module.arena, false);
     for function in (module.functions.iter_mut()).filter(|f| f.name.bare() == function) {
-        function.replace(|at, instruction| hide(instruction, at, arena).inspect(|_| had_any = true));
+        function
+            .replace(|at, instruction| hide(instruction, at, arena).inspect(|_| had_any = true));
     }
     had_any
 }

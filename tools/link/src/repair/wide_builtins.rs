@@ -8,7 +8,10 @@ use crate::ir::{Function, Module, Name, Operand, Target, Type, Value};
 
 /// Repairs a module of `compiler_builtins`, whose exported functions only LLVM calls.
 pub fn wide_builtins(module: &mut Module<'_>) -> Result<()> {
-    let fronts = module.functions.iter().filter_map(|f| Some((f.name, front(f)?)));
+    let fronts = module
+        .functions
+        .iter()
+        .filter_map(|f| Some((f.name, front(f)?)));
     for (name, front) in fronts.collect::<Vec<_>>() {
         let renamed = Name(module.arena.alloc_str(&format!("{name}.rust")));
         // Calls written in Rust follow rustc's convention, and so go to the renamed function.

@@ -2,7 +2,7 @@
 //!
 //! A chain may start at any function, so a task's poll and every callback count. It goes through a
 //! pointer only where a function hands out another's address and then leads to a call of that shape,
-//! as formatting and `&dyn` arguments do. Recursion counts once, and C not at all.
+//! as formatting and `&dyn` arguments do. Recursion counts once; C and panics do not count.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
@@ -13,7 +13,9 @@ use object::read::elf::{ElfFile32, SectionHeader};
 use object::{LittleEndian, Object, ObjectSection, ObjectSymbol, SymbolKind};
 
 use crate::ir::origins::Definitions;
-use crate::ir::{Function, Index, Instruction, Kind, Module, Name, Op, Step, Target, Type};
+use crate::ir::{
+    Function, Index, Instruction, Kind, Module, Name, Op, Step, Target, Type, starts_panic,
+};
 
 /// The SDK's and the library's frames, on the way to a task or a callback.
 const ENTRY: u32 = 160;
@@ -51,11 +53,14 @@ impl<'a> Calls<'a> {
         let (mut nodes, mut doors) = (Vec::new(), HashMap::<_, Vec<_>>::new());
         for (own, function) in functions.iter().enumerate() {
             let (definitions, mut node) = (Definitions::of(function), Node::default());
-            for line in &function.body {
+            let lines = function.body.iter().enumerate();
+            for (_, line) in lines.filter(|&(at, _)| !starts_panic(&function.body, at)) {
                 match line.call().map(|call| (call, call.target)) {
                     Some((_, Target::Named(name))) => node.callees.extend(number(name)),
                     Some((call, Target::Computed(pointer))) => {
-                        let slot = definitions.get(pointer).and_then(|load| slot(&definitions, load));
+                        let slot = definitions
+                            .get(pointer)
+                            .and_then(|load| slot(&definitions, load));
                         doors.entry((call.shape(), slot)).or_default().push(own);
                     }
                     _ => {}
@@ -81,10 +86,14 @@ impl<'a> Calls<'a> {
         let object = ElfFile32::<LittleEndian>::parse(object)?;
         let sizes = frame_sizes(&object)?;
         let frame = |name: &Name<'_>| sizes.get(&*name.symbol()).copied().unwrap_or(0);
-        let own = object.symbol_by_name(super::OWN_STACK).filter(ObjectSymbol::is_definition);
+        let own = object
+            .symbol_by_name(super::OWN_STACK)
+            .filter(ObjectSymbol::is_definition);
         Ok(Depth {
             chain: self.deepest_chain(&self.names.iter().map(frame).collect::<Vec<_>>()),
-            stack: own.map_or(SYSTEM_STACK, |own| (own.size() as u32).saturating_sub(MARGIN)),
+            stack: own.map_or(SYSTEM_STACK, |own| {
+                (own.size() as u32).saturating_sub(MARGIN)
+            }),
         })
     }
 
@@ -97,7 +106,13 @@ impl<'a> Calls<'a> {
             chains: vec![None; frames.len()],
         };
         for (caller, node) in self.nodes.iter().enumerate() {
-            (node.callees.iter()).for_each(|&callee| search.callers[callee].push(caller));
+            let lent = node
+                .lent
+                .iter()
+                .filter(|(door, _)| self.doors.contains_key(door));
+            for &callee in node.callees.iter().chain(lent.map(|(_, lent)| lent)) {
+                search.callers[callee].push(caller);
+            }
         }
         let chains = (0..frames.len()).map(|start| search.from(start));
         let (_, chain) = chains.max_by_key(|(depth, _)| *depth).unwrap_or_default();
@@ -138,7 +153,10 @@ fn lent<'m, 'a>(
     let mut lent = Vec::new();
     for name in stays.then(|| line.globals()).into_iter().flatten() {
         lent.extend(function(name).map(|function| (None, function)));
-        let table = index.variables.get(&name).filter(|v| v.kind == Kind::Constant);
+        let table = index
+            .variables
+            .get(&name)
+            .filter(|v| v.kind == Kind::Constant);
         let slots = table.and_then(|table| table.value.pointers(table.ty));
         let slots = slots.into_iter().flatten();
         lent.extend(slots.filter_map(|(offset, name)| Some((Some(offset), function(name)?))));
@@ -151,13 +169,20 @@ fn frame_sizes<'a>(object: &ElfFile32<'a, LittleEndian>) -> Result<HashMap<&'a s
     let mut by_section = HashMap::new();
     for list in object.sections().filter(|s| s.name() == Ok(".stack_sizes")) {
         let digits = list.data()?.get(4..).unwrap_or_default();
-        let length = digits.iter().position(|digit| digit & 0x80 == 0).unwrap_or(0);
+        let length = digits
+            .iter()
+            .position(|digit| digit & 0x80 == 0)
+            .unwrap_or(0);
         let digits = digits.iter().take(length + 1).rev();
         let size = digits.fold(0_u32, |size, digit| size << 7 | u32::from(digit & 0x7F));
-        by_section.insert(list.elf_section_header().sh_link(LittleEndian) as usize, size);
+        by_section.insert(
+            list.elf_section_header().sh_link(LittleEndian) as usize,
+            size,
+        );
     }
     let functions = object.symbols().filter(|s| s.kind() == SymbolKind::Text);
-    let sizes = functions.filter_map(|f| Some((f.name().ok()?, *by_section.get(&f.section_index()?.0)?)));
+    let sizes =
+        functions.filter_map(|f| Some((f.name().ok()?, *by_section.get(&f.section_index()?.0)?)));
     Ok(sizes.collect())
 }
 
@@ -167,6 +192,7 @@ type Chain = (u32, Vec<usize>);
 struct Search<'s, 'a> {
     calls: &'s Calls<'a>,
     frames: &'s [u32],
+    /// Those that call each function, or hand it down.
     callers: Vec<Vec<usize>>,
     /// For each door, each function's next step on its shallowest way there.
     ways: HashMap<&'s Door<'a>, HashMap<usize, Option<usize>>>,
@@ -181,7 +207,11 @@ impl<'s, 'a> Search<'s, 'a> {
         // What a recursive call finds.
         self.chains[start] = Some(Chain::default());
         let node = &self.calls.nodes[start];
-        let mut steps: Vec<_> = node.callees.iter().map(|&next| (vec![start], next)).collect();
+        let mut steps: Vec<_> = node
+            .callees
+            .iter()
+            .map(|&next| (vec![start], next))
+            .collect();
         for (door, lent) in &node.lent {
             steps.extend(self.way(start, door).map(|way| (way, *lent)));
         }
@@ -234,7 +264,9 @@ impl Depth {
     /// An `N` for `#[main(stack = N)]`, with some room for the calls that were not seen.
     pub fn wanted(&self) -> u32 {
         let bytes = self.bytes().min(LARGEST_STACK);
-        (bytes + bytes / 10 + 256).next_multiple_of(500).min(LARGEST_STACK)
+        (bytes + bytes / 10 + 256)
+            .next_multiple_of(500)
+            .min(LARGEST_STACK)
     }
 
     pub fn warning(&self) -> Option<String> {
@@ -245,7 +277,9 @@ impl Depth {
             let _ = writeln!(text, "{frame:>8} {}", crate::report::shortened(name));
         }
         text += &match bytes {
-            ..=LARGEST_STACK => format!("Write `#[esp8266_nonos::main(stack = {})]`.", self.wanted()),
+            ..=LARGEST_STACK => {
+                format!("Write `#[esp8266_nonos::main(stack = {})]`.", self.wanted())
+            }
             _ => "No stack is that large: move large locals to a static or the heap.".to_owned(),
         };
         (bytes > stack).then_some(text)

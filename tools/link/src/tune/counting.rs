@@ -11,7 +11,9 @@ pub fn use_nsau(module: &mut Module<'_>) {
 
 fn rewrite(count: &Instruction<'_>, number: usize) -> Option<String> {
     let (result, call) = (count.result?, count.call()?);
-    let direction = ["ctlz", "cttz"].into_iter().find(|name| call.is_intrinsic(name))?;
+    let direction = ["ctlz", "cttz"]
+        .into_iter()
+        .find(|name| call.is_intrinsic(name))?;
     let width = (call.result.bits()).filter(|width| [8, 16, 32, 64].contains(width))?;
     let value @ Value::Local(_) = call.list.first()?.value else {
         return None;

@@ -25,9 +25,9 @@ pub fn map<'a>(assembly: &mut Assembly<'a>, mut change: impl FnMut(&mut Function
     let in_flash = assembly.sections.iter().filter(|s| s.is_code_in_flash());
     let neighbours = Rc::new(in_flash.filter_map(Section::function).collect());
     for section in &mut assembly.sections {
-        let Some((body, mut function)) = body(section).and_then(|body| {
-            Some((body.clone(), Function::take(section, body, &neighbours)?))
-        }) else {
+        let Some((body, mut function)) = body(section)
+            .and_then(|body| Some((body.clone(), Function::take(section, body, &neighbours)?)))
+        else {
             continue;
         };
         change(&mut function);
@@ -39,7 +39,9 @@ pub fn map<'a>(assembly: &mut Assembly<'a>, mut change: impl FnMut(&mut Function
 fn body(section: &Section<'_>) -> Option<Range<usize>> {
     let (label, lines) = (Line::Label(section.function()?), &section.lines);
     let start = lines.iter().position(|line| *line == label)?;
-    let length = lines[start..].iter().position(|l| l.is_directive(".size"))?;
+    let length = lines[start..]
+        .iter()
+        .position(|l| l.is_directive(".size"))?;
     Some(start..start + length)
 }
 

@@ -12,6 +12,7 @@ use embedded_graphics::prelude::*;
 use embedded_graphics::text::Text;
 use esp8266_nonos::gpio::{Level, Output};
 use esp8266_nonos::{Sdk, critical_section, println};
+use esp8266_nonos_bench_firmware as _;
 use serde::{Deserialize, Serialize};
 
 const ROUNDS: u32 = 20;

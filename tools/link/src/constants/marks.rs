@@ -7,9 +7,10 @@ use std::collections::{HashMap, HashSet};
 
 use anyhow::Result;
 
+use super::pointers::{CONSTANT, RAM, UNKNOWN};
+use super::targets::Targets;
 use crate::asm::{Assembly, Line};
-use crate::ir::origins::{ANYWHERE, CONSTANT, Definitions, Origins};
-use crate::ir::{self, Function, Module, Name, Op, Signature, Step, Target, Value};
+use crate::ir::{self, Definitions, Function, Module, Name, Op, Signature, Step, Target, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Source {
@@ -58,9 +59,7 @@ pub fn mark_reads(module: &mut Module<'_>) -> Result<()> {
 
 /// Each with the index of its function and of its instruction.
 fn changes(module: &Module<'_>) -> Vec<(usize, usize, Change)> {
-    let index = module.index();
-    let defined: Vec<_> = module.functions.iter().filter(|f| f.is_defined()).collect();
-    let origins = Origins::of(&index, &defined, written_through);
+    let targets = Targets::of(module);
     let mut changes = Vec::new();
     for (number, function) in module.functions.iter().enumerate() {
         // IRAM is scarce, and what runs there keeps its constants in RAM.
@@ -68,9 +67,9 @@ fn changes(module: &Module<'_>) -> Vec<(usize, usize, Change)> {
             continue;
         }
         let (definitions, iterators) = (Definitions::of(function), iterators(function));
-        let source = |address| match origins.get(function.name, address) {
-            CONSTANT => Some(Source::Flash),
-            origin => (origin & (CONSTANT | ANYWHERE) != 0).then_some(Source::Either),
+        let source = |address| match targets.kinds(function.name, address) {
+            kinds if kinds & (CONSTANT | RAM) == CONSTANT => Some(Source::Flash),
+            kinds => (kinds & (CONSTANT | UNKNOWN) != 0).then_some(Source::Either),
         };
         // A field of some struct is seldom a constant's, and there are too many to test them all.
         let mark = |address| {
@@ -116,27 +115,6 @@ fn is_plain_copy(call: &Signature<'_>) -> bool {
     let is_usual = matches!(&call.list[..], [_, _, length, is_volatile]
         if length.ty == ir::Type::WORD && is_volatile.value == Value::Constant("false"));
     call.is_intrinsic("memcpy") && is_usual
-}
-
-/// The pointers that are written through, and the parameters that are `&mut`.
-fn written_through<'a>(function: &Function<'a>) -> HashSet<Name<'a>> {
-    let definitions = Definitions::of(function);
-    let written = function.body.iter().filter_map(|line| match &line.op {
-        Op::Store { address, .. } | Op::Update { address } => Some(*address),
-        Op::Call(call) if call.is_intrinsic("memcpy") || call.is_intrinsic("memset") => {
-            Some(call.list.first()?.value)
-        }
-        _ => None,
-    });
-    let exclusive = (function.signature.list.iter())
-        .filter(|p| p.has("noalias") && !p.has("readonly") && !p.has("readnone"));
-    let values = written.flat_map(|address| definitions.bases(address));
-    (values.chain(exclusive.map(|parameter| parameter.value)))
-        .filter_map(|value| match value {
-            Value::Local(name) => Some(name),
-            _ => None,
-        })
-        .collect()
 }
 
 /// The pointers that are stored a little further on, as an iterator's are.
@@ -195,7 +173,7 @@ mod tests {
     /// What becomes of `read`, in a function that gets `argument` as `%p` and indexes it as `%q`.
     fn marked(argument: &str, read: &str) -> String {
         let module = format!(
-            "@table = private constant i8 1\n@state = global i8 1\n\
+            "@table = private constant i8 1, section \".irom.rodata\"\n@state = global i8 1\n\
              define internal void @f(ptr %p, i32 %i) {{\n  %q = getelementptr i8, ptr %p, i32 %i\n{read}\n}}\n\
              define void @g(ptr %r) {{\n  %loaded = load ptr, ptr %r\n  call void @f(ptr {argument}, i32 1)\n}}\n"
         );
@@ -215,6 +193,29 @@ mod tests {
         );
         let field = "  %b = load i8, ptr %p";
         assert_eq!(marked("%loaded", field), field);
+    }
+
+    #[test]
+    fn a_pointer_is_followed_through_the_fields_of_locals() {
+        let module = "@table = private constant i8 1, section \".irom.rodata\"
+@state = global i8 1
+define void @f(i32 %i) {
+  %pair = alloca [8 x i8], align 4
+  %copy = alloca [8 x i8], align 4
+  %second = getelementptr i8, ptr %pair, i32 4
+  store ptr @state, ptr %pair
+  store ptr @table, ptr %second
+  call void @llvm.memcpy.p0.p0.i32(ptr align 4 %copy, ptr align 4 %pair, i32 8, i1 false)
+  %other = getelementptr i8, ptr %copy, i32 4
+  %ram = load ptr, ptr %copy
+  %flash = load ptr, ptr %other
+}";
+        ir::after(module, |module| {
+            let targets = Targets::of(module);
+            let kinds =
+                ["ram", "flash"].map(|name| targets.kinds(Name("f"), Value::Local(Name(name))));
+            assert_eq!(kinds, [RAM, CONSTANT]);
+        });
     }
 
     #[test]

@@ -2,6 +2,8 @@
 
 mod marks;
 mod panic_text;
+mod pointers;
+mod targets;
 mod words;
 
 use std::collections::HashSet;

@@ -4,7 +4,7 @@
 
 use super::Marks;
 use super::marks::Source;
-use crate::asm::instruction::{Kind, SHIFT_AMOUNT, STACK_POINTER};
+use crate::asm::instruction::{Kind, Register, SHIFT_AMOUNT, STACK_POINTER};
 use crate::asm::{Assembly, Instruction, Line, Operand};
 use crate::ir::Arena;
 use crate::tune::{self, Facts, Function};
@@ -32,16 +32,22 @@ pub fn read_by_words<'a>(assembly: &mut Assembly<'a>, marks: &Marks<'a>, arena: 
     tune::map(assembly, |function| {
         let sources = function.marks.iter().map(|lines| source(lines));
         let loads: Vec<_> = (sources.zip(&function.code).enumerate())
-            .filter_map(|(at, (source, load))| Some((at, source?, by_word(load)?)))
+            .filter_map(|(at, (source, load))| Some((at, source?, width(load)?)))
             .collect();
         if loads.is_empty() {
             return;
         }
         let facts = Facts::of(function);
-        for (at, source, mut steps) in loads {
-            if facts.live_after(at) & SHIFT_AMOUNT != 0 {
+        for (at, source, width) in loads {
+            let (load, live) = (
+                function.code[at],
+                facts.live_before(at) | facts.live_after(at),
+            );
+            if live & SHIFT_AMOUNT != 0 || load.operands[1] == Operand::Reg(STACK_POINTER) {
                 continue;
             }
+            let spare = (2..12).find(|register| (live | load.writes) >> register & 1 == 0);
+            let mut steps = by_word(&load, width, spare);
             if source == Source::Flash {
                 function.code[at] = steps.pop().expect("there are several");
                 function.marks[at].extend(steps.into_iter().map(Line::Instruction));
@@ -55,33 +61,35 @@ pub fn read_by_words<'a>(assembly: &mut Assembly<'a>, marks: &Marks<'a>, arena: 
     });
 }
 
-/// The same load, with no register but its own and the shift amount.
-fn by_word<'a>(load: &Instruction<'a>) -> Option<Vec<Instruction<'a>>> {
+/// The same load, with no register but its own, the shift amount, and perhaps `spare`.
+fn by_word<'a>(
+    load: &Instruction<'a>,
+    width: i32,
+    spare: Option<Register>,
+) -> Vec<Instruction<'a>> {
     use Operand::{Int, Reg};
-    let ([to, base, offset, _], width) = (load.operands, width(load)?);
-    if base == Reg(STACK_POINTER) {
-        return None;
-    }
+    let [to, base, offset, _] = load.operands;
     let (step, mut steps) = (Instruction::new, Vec::new());
     let address = if offset == Int(0) { base } else { to };
     steps.extend((offset != Int(0)).then(|| step("addi", &[to, base, offset])));
+    let room = spare.filter(|_| address == to).map_or(to, Reg);
     let word = [
-        step("srli", &[to, address, Int(2)]),
-        step("slli", &[to, to, Int(2)]),
-        step("l32i", &[to, to, Int(0)]),
+        step("srli", &[room, address, Int(2)]),
+        step("slli", &[room, room, Int(2)]),
+        step("l32i", &[room, room, Int(0)]),
     ];
     let place = [step("ssa8l", &[address])];
     // After the load it fills a cycle of waiting, if the address is still there.
-    steps.extend(match address == to {
+    steps.extend(match address == room {
         true => [&place[..], &word].concat(),
         false => [&word[..], &place].concat(),
     });
-    steps.push(step("srl", &[to, to]));
+    steps.push(step("srl", &[to, room]));
     match load.name {
         "l16si" => steps.extend(["slli", "srai"].map(|name| step(name, &[to, to, Int(16)]))),
         _ => steps.push(step("extui", &[to, to, Int(0), Int(width)])),
     }
-    Some(steps)
+    steps
 }
 
 fn add_detour<'a>(
@@ -139,8 +147,8 @@ mod tests {
     fn a_load_from_flash_becomes_one_of_a_word() {
         assert_eq!(
             rewritten("flash", ".Lm:; l16si a2, a3, 6; ret"),
-            ".Lm:; addi a2, a3, 6; ssa8l a2; srli a2, a2, 2; slli a2, a2, 2; l32i a2, a2, 0; \
-             srl a2, a2; slli a2, a2, 16; srai a2, a2, 16; ret"
+            ".Lm:; addi a2, a3, 6; srli a6, a2, 2; slli a6, a6, 2; l32i a6, a6, 0; ssa8l a2; \
+             srl a2, a6; slli a2, a2, 16; srai a2, a2, 16; ret"
         );
     }
 

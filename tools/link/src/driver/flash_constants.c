@@ -126,36 +126,20 @@ INLINE u32 rest_of_word(u32 address) {
     return word_at(address & ~3) >> 8 * (address & 3);
 }
 
-INLINE void copy_bytes(u8 *to, u32 from, u32 end) {
-    while (from != end) {
-        u32 bytes = rest_of_word(from);
-        do {
-            *to++ = bytes;
-            bytes >>= 8;
-        } while (++from != end && from & 3);
-    }
-}
+void *memcpy(void *to, const void *from, u32 length);
 
+/* The ROM's routine reads by words, from any address, if it is to write only whole ones. */
 __attribute__((used)) static void nonos_copy_by_words(u8 *to, u32 from, u32 length) {
-    u32 end = from + length;
-    if (length >= 12) {
-        u32 head = -(u32)to & 3;
-        copy_bytes(to, from, from + head);
-        to += head, from += head;
-        u32 place = from & ~3, shift = 8 * (from & 3);
-        u8 *last = to + ((end - from) & ~3);
-        from += last - to;
-        if (shift) {
-            for (u32 low = word_at(place), high; to != last; to += 4, low = high) {
-                high = word_at(place += 4);
-                __asm__("ssr %3\nsrc %0, %1, %2" : "=a"(low) : "a"(high), "a"(low), "a"(shift));
-                *(u32 *)to = low;
-            }
+    enum { WORTH_A_CALL = 8 };
+    for (u8 *end = to + length; to != end;) {
+        if (!((u32)to & 3) && end - to >= WORTH_A_CALL) {
+            u32 whole = (end - to) & ~3;
+            memcpy(to, (const void *)from, whole);
+            to += whole, from += whole;
+        } else {
+            *to++ = rest_of_word(from++);
         }
-        for (; to != last; to += 4, place += 4)
-            *(u32 *)to = word_at(place);
     }
-    copy_bytes(to, from, end);
 }
 
 __attribute__((used)) static int nonos_compare_by_words(u32 left, u32 right, u32 length) {

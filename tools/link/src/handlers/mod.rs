@@ -5,6 +5,7 @@
 //! reach nothing else but a short list of harmless routines. The walk is over the optimised IR,
 //! where every call is in sight; what `llc` adds later is checked in the linked firmware.
 
+mod origins;
 mod reads;
 #[cfg(test)]
 mod tests;

@@ -3,17 +3,15 @@
 //! The constants that it names stay in RAM. Any other can only come by a pointer that it finds in
 //! memory: one that it captured, or that a task stored.
 
-use std::collections::HashSet;
-
-use crate::ir::origins::{ANYWHERE, Definitions, NUMBER, Origins};
-use crate::ir::{Function, Index, Instruction, Op, Value, starts_panic};
+use super::origins::{ANYWHERE, NUMBER, Origin, Origins};
+use crate::ir::{Definitions, Function, Index, Instruction, Op, Value, starts_panic};
 
 /// The first of a handler's `functions` that reads through such a pointer.
 pub fn follows_a_reference<'m, 'a>(
     index: &'m Index<'m, 'a>,
     functions: &[&'m Function<'a>],
 ) -> Option<&'m Function<'a>> {
-    let origins = Origins::of(index, functions, |_| HashSet::new());
+    let origins = Origins::of(index, functions);
     functions.iter().copied().find(|function| {
         let definitions = Definitions::of(function);
         let mut blocks = function.body.split(|line| line.op == Op::Label);
@@ -37,7 +35,7 @@ pub fn follows_a_reference<'m, 'a>(
 }
 
 /// The addresses that `line` may read from, and the origins that could put them in flash.
-fn reads<'a>(index: &Index<'_, 'a>, line: &Instruction<'a>) -> (Vec<Value<'a>>, u8) {
+fn reads<'a>(index: &Index<'_, 'a>, line: &Instruction<'a>) -> (Vec<Value<'a>>, Origin) {
     let addresses = match &line.op {
         // An atomic is never a constant.
         Op::Load {

@@ -3,11 +3,11 @@
 //! The crates that read IR each link one version of LLVM, so this reads the part that the passes need.
 //! What it does not understand is printed back as it came.
 
+mod definitions;
 mod instruction;
 mod item;
 mod lexer;
 mod metadata;
-pub mod origins;
 mod signature;
 mod value;
 
@@ -16,6 +16,7 @@ use std::fmt;
 
 use anyhow::{Result, bail};
 
+pub use definitions::Definitions;
 pub use instruction::{Instruction, Op, Step};
 pub use item::{Function, Kind, Variable};
 pub use lexer::Name;

@@ -132,6 +132,25 @@ impl<'a> Value<'a> {
         }
     }
 
+    /// The bytes that a constant `getelementptr` adds to its base.
+    pub fn offset(self) -> Option<i64> {
+        let Self::Constant(text) = self else {
+            return None;
+        };
+        let mut cursor = Cursor(text);
+        cursor.eat(Token::Word("getelementptr")).then_some(())?;
+        while cursor.peek()? != Token::Mark('(') {
+            cursor.next();
+        }
+        match cursor.list()?[..] {
+            [Cursor("i8"), _, bytes] => {
+                let bytes = Operand::parse(bytes)?.value.integer()?;
+                i32::try_from(bytes).ok().map(i64::from)
+            }
+            _ => None,
+        }
+    }
+
     /// The functions and variables that it is, or is made from.
     pub fn globals(self) -> impl Iterator<Item = Name<'a>> {
         let (own, text) = match self {

@@ -12,9 +12,9 @@ use anyhow::Result;
 use object::read::elf::{ElfFile32, SectionHeader};
 use object::{LittleEndian, Object, ObjectSection, ObjectSymbol, SymbolKind};
 
-use crate::ir::origins::Definitions;
 use crate::ir::{
-    Function, Index, Instruction, Kind, Module, Name, Op, Step, Target, Type, starts_panic,
+    Definitions, Function, Index, Instruction, Kind, Module, Name, Op, Step, Target, Type,
+    starts_panic,
 };
 
 /// The SDK's and the library's frames, on the way to a task or a callback.

@@ -24,6 +24,7 @@ mod printer;
 mod tree;
 
 use crate::flash_str;
+use crate::runtime::OutOfMemory;
 use alloc::collections::TryReserveError;
 use core::fmt;
 
@@ -111,7 +112,7 @@ impl fmt::Display for Error {
                 flash_str!("the number is not a 32-bit integer; copy its text instead")
             }
             Self::BufferTooSmall => flash_str!("the value does not fit the buffer"),
-            Self::OutOfMemory => flash_str!("out of memory"),
+            Self::OutOfMemory => OutOfMemory::MESSAGE,
         };
         message.write_to(f)
     }

@@ -11,6 +11,7 @@ pub(crate) mod asynch;
 mod chunks;
 pub mod dns;
 mod drain;
+mod handle;
 mod inbox;
 #[cfg(feature = "mdns")]
 pub mod mdns;
@@ -21,6 +22,7 @@ pub mod sntp;
 pub mod tcp;
 #[cfg(feature = "tls")]
 pub mod tls;
+mod transport;
 #[cfg(feature = "ping")]
 mod turns;
 pub mod udp;
@@ -32,13 +34,15 @@ use core::net::{Ipv4Addr, SocketAddrV4};
 pub use asynch::tls::{TlsListener, TlsReader, TlsStream, TlsWriter};
 #[cfg(feature = "async")]
 pub use asynch::{
-    ConnectedUdpSocket, Stack, TcpListener, TcpReader, TcpStream, TcpWriter, UdpSocket, resolve,
+    Acceptor, ConnectedUdpSocket, Reader, Stack, Stream, TcpListener, TcpReader, TcpStream,
+    TcpWriter, UdpSocket, Writer, resolve,
 };
+pub use handle::Handle;
 
 pub(crate) use drain::is_drained;
 
 use crate::flash_str;
-use crate::runtime::OutOfMemory;
+use crate::runtime::{OutOfMemory, from_out_of_memory};
 use crate::sys;
 use crate::system::{HEAP_RESERVE, free_heap};
 
@@ -65,17 +69,13 @@ impl BindError {
     }
 }
 
-impl From<OutOfMemory> for BindError {
-    fn from(_: OutOfMemory) -> Self {
-        Self::OutOfMemory
-    }
-}
+from_out_of_memory!(BindError);
 
 impl fmt::Display for BindError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::AddressInUse => flash_str!("the port is in use").write_to(f),
-            Self::OutOfMemory => flash_str!("out of memory").write_to(f),
+            Self::OutOfMemory => OutOfMemory::MESSAGE.write_to(f),
             Self::Sdk(code) => write!(f, "espconn error {code}"),
         }
     }

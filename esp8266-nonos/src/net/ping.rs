@@ -20,7 +20,7 @@ use super::{heap_has, to_sdk};
 use crate::flash_str;
 use crate::runtime::alarm::Alarm;
 use crate::runtime::job::Job;
-use crate::runtime::{OutOfMemory, TaskLocal, try_box};
+use crate::runtime::{OutOfMemory, TaskLocal, from_out_of_memory, try_box};
 use crate::sys;
 use crate::time::{Duration, Instant};
 
@@ -142,17 +142,13 @@ impl fmt::Debug for Request {
     }
 }
 
-impl From<OutOfMemory> for Error {
-    fn from(_: OutOfMemory) -> Self {
-        Self::OutOfMemory
-    }
-}
+from_out_of_memory!(Error);
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let message = match self {
             Self::TimedOut => flash_str!("no reply"),
-            Self::OutOfMemory => flash_str!("out of memory"),
+            Self::OutOfMemory => OutOfMemory::MESSAGE,
         };
         message.write_to(f)
     }

@@ -17,7 +17,7 @@ pub use download::{download, fetch};
 
 use crate::flash::{self, Partition, SECTOR_SIZE};
 use crate::flash_str;
-use crate::runtime::TaskLocal;
+use crate::runtime::{OutOfMemory, TaskLocal};
 use crate::sys;
 
 /// The size map of a 1 MiB flash, whose slots each have a link of their own.
@@ -322,7 +322,7 @@ impl fmt::Display for Error {
             }
             Self::BadReply => flash_str!("the server's reply is not valid HTTP/1"),
             Self::Encoded => flash_str!("the server sent the image compressed or encoded"),
-            Self::OutOfMemory => flash_str!("the heap is full"),
+            Self::OutOfMemory => OutOfMemory::MESSAGE,
             Self::Flash(error) => return error.fmt(f),
         };
         message.write_to(f)

@@ -8,6 +8,7 @@ mod critical;
 pub mod exit;
 pub mod handler;
 pub mod job;
+mod out_of_memory;
 pub mod registry;
 pub mod stack;
 pub mod start;
@@ -16,6 +17,9 @@ pub mod testing;
 use alloc::boxed::Box;
 use core::alloc::Layout;
 use core::marker::PhantomData;
+
+pub use out_of_memory::OutOfMemory;
+pub(crate) use out_of_memory::from_out_of_memory;
 
 use crate::sys;
 
@@ -44,9 +48,6 @@ impl<T> TaskLocal<T> {
         &self.0
     }
 }
-
-/// The heap is down to its reserve.
-pub struct OutOfMemory;
 
 /// `Box::new`, for callers that report a full heap.
 pub fn try_box<T>(value: T) -> Result<Box<T>, OutOfMemory> {

@@ -1,11 +1,12 @@
 //! embedded-io-async's traits.
 
-use embedded_io_async::{ErrorKind, ErrorType, Read, ReadReady, Write};
+use embedded_io_async::{Error, ErrorKind, ErrorType, Read, ReadReady, Write};
 
-use super::{TcpReader, TcpStream, TcpWriter};
+use super::{Reader, Stream, Writer};
+use crate::net::transport::Transport;
 use crate::net::{tcp, udp};
 
-impl embedded_io_async::Error for tcp::Error {
+impl Error for tcp::Error {
     fn kind(&self) -> ErrorKind {
         match self {
             Self::InvalidAddress => ErrorKind::InvalidInput,
@@ -21,7 +22,7 @@ impl embedded_io_async::Error for tcp::Error {
     }
 }
 
-impl embedded_io_async::Error for udp::Error {
+impl Error for udp::Error {
     fn kind(&self) -> ErrorKind {
         match self {
             Self::Empty | Self::TooLarge | Self::InvalidAddress => ErrorKind::InvalidInput,
@@ -33,58 +34,58 @@ impl embedded_io_async::Error for udp::Error {
     }
 }
 
-impl ErrorType for TcpStream {
-    type Error = tcp::Error;
+impl<T: Transport<Error: Error>> ErrorType for Stream<T> {
+    type Error = T::Error;
 }
 
-impl Read for TcpStream {
-    fn read(&mut self, buffer: &mut [u8]) -> impl Future<Output = Result<usize, tcp::Error>> {
+impl<T: Transport<Error: Error>> Read for Stream<T> {
+    fn read(&mut self, buffer: &mut [u8]) -> impl Future<Output = Result<usize, T::Error>> {
         self.receive(buffer)
     }
 }
 
-impl ReadReady for TcpStream {
-    fn read_ready(&mut self) -> Result<bool, tcp::Error> {
+impl<T: Transport<Error: Error>> ReadReady for Stream<T> {
+    fn read_ready(&mut self) -> Result<bool, T::Error> {
         Ok(self.readiness().is_some())
     }
 }
 
-impl Write for TcpStream {
-    fn write(&mut self, bytes: &[u8]) -> impl Future<Output = Result<usize, tcp::Error>> {
+impl<T: Transport<Error: Error>> Write for Stream<T> {
+    fn write(&mut self, bytes: &[u8]) -> impl Future<Output = Result<usize, T::Error>> {
         self.send(bytes)
     }
 
-    fn flush(&mut self) -> impl Future<Output = Result<(), tcp::Error>> {
+    fn flush(&mut self) -> impl Future<Output = Result<(), T::Error>> {
         self.drain()
     }
 }
 
-impl ErrorType for TcpReader<'_> {
-    type Error = tcp::Error;
+impl<T: Transport<Error: Error>> ErrorType for Reader<'_, T> {
+    type Error = T::Error;
 }
 
-impl Read for TcpReader<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> impl Future<Output = Result<usize, tcp::Error>> {
+impl<T: Transport<Error: Error>> Read for Reader<'_, T> {
+    fn read(&mut self, buffer: &mut [u8]) -> impl Future<Output = Result<usize, T::Error>> {
         self.0.receive(buffer)
     }
 }
 
-impl ReadReady for TcpReader<'_> {
-    fn read_ready(&mut self) -> Result<bool, tcp::Error> {
+impl<T: Transport<Error: Error>> ReadReady for Reader<'_, T> {
+    fn read_ready(&mut self) -> Result<bool, T::Error> {
         Ok(self.0.readiness().is_some())
     }
 }
 
-impl ErrorType for TcpWriter<'_> {
-    type Error = tcp::Error;
+impl<T: Transport<Error: Error>> ErrorType for Writer<'_, T> {
+    type Error = T::Error;
 }
 
-impl Write for TcpWriter<'_> {
-    fn write(&mut self, bytes: &[u8]) -> impl Future<Output = Result<usize, tcp::Error>> {
+impl<T: Transport<Error: Error>> Write for Writer<'_, T> {
+    fn write(&mut self, bytes: &[u8]) -> impl Future<Output = Result<usize, T::Error>> {
         self.0.send(bytes)
     }
 
-    fn flush(&mut self) -> impl Future<Output = Result<(), tcp::Error>> {
+    fn flush(&mut self) -> impl Future<Output = Result<(), T::Error>> {
         self.0.drain()
     }
 }

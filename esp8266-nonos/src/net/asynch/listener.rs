@@ -1,36 +1,33 @@
-//! Accepting TCP connections.
+//! Accepting connections, as futures.
 
 use alloc::collections::VecDeque;
 use core::cell::RefCell;
 use core::fmt;
 use core::time::Duration;
 
-use super::TcpStream;
 use crate::executor::shared::Shared;
 use crate::executor::wait::Waiters;
-use crate::net::BindError;
-use crate::net::tcp::{Connection, Listener, max_connections};
+use crate::net::tcp::{Listener, max_connections};
+use crate::net::transport::Transport;
+use crate::net::{BindError, Handle};
 
-/// A listening TCP port, on every interface.
+/// A listening port, on every interface: a [`TcpListener`](super::TcpListener) or a `TlsListener`.
 ///
-/// Clients that wait to be accepted count among the
-/// [`max_connections`](crate::net::tcp::max_connections), and more wait their turn as at a
-/// [`Listener`]. Dropping the listener resets them all, and leaves the accepted streams open.
-pub struct TcpListener {
+/// Dropping it resets the clients that wait, and leaves the accepted streams open.
+pub struct Acceptor<T: Transport> {
     /// Taken only to be dropped.
     listener: Option<Listener>,
-    backlog: Shared<Backlog>,
+    pub(super) backlog: Shared<Backlog<T>>,
 }
 
-#[derive(Default)]
-struct Backlog {
-    connections: RefCell<VecDeque<Connection>>,
-    acceptors: Waiters,
+/// The clients that have not been accepted yet.
+pub(super) struct Backlog<T: Transport> {
+    connections: RefCell<VecDeque<Handle<T>>>,
+    pub acceptors: Waiters,
 }
 
-impl Backlog {
-    fn push(&self, connection: Connection) {
-        connection.set_half_open(true);
+impl<T: Transport> Backlog<T> {
+    pub fn push(&self, connection: Handle<T>) {
         let mut connections = self.connections.borrow_mut();
         // One that has ended may still have bytes to be read.
         connections.retain(|waiting| waiting.outcome().is_none() || waiting.unread() != 0);
@@ -49,40 +46,32 @@ impl Backlog {
         self.acceptors.wake();
     }
 
-    fn pop(&self) -> Option<TcpStream> {
+    /// Takes out the oldest client that `is_ready`.
+    pub fn pop(&self, is_ready: impl Fn(&Handle<T>) -> bool) -> Option<Handle<T>> {
         let mut connections = self.connections.borrow_mut();
-        let stream = core::iter::from_fn(|| connections.pop_front()).find_map(TcpStream::adopt);
+        let index = connections.iter().position(is_ready)?;
+        let connection = connections.remove(index);
         if connections.is_empty() {
             // An idle listener holds no more heap than a new one.
             *connections = VecDeque::new();
         }
-        stream
+        connection
     }
 }
 
-impl TcpListener {
-    /// Listens on `port`, or on a free one for 0. The chip need not have an address yet.
-    ///
-    /// # Errors
-    /// If the port is in use, or the heap is full.
-    #[doc(alias = "espconn_accept")]
-    pub fn bind(port: u16) -> Result<Self, BindError> {
-        let (backlog, arrivals) = Shared::pair(Backlog::default())?;
-        let listener = Listener::bind(port, move |connection| arrivals.push(connection))?;
+impl<T: Transport> Acceptor<T> {
+    /// `listen` makes a listener that puts its clients in the backlog.
+    pub(super) fn new(
+        listen: impl FnOnce(Shared<Backlog<T>>) -> Result<Listener, BindError>,
+    ) -> Result<Self, BindError> {
+        let (backlog, arrivals) = Shared::pair(Backlog {
+            connections: RefCell::default(),
+            acceptors: Waiters::new(),
+        })?;
         Ok(Self {
-            listener: Some(listener),
+            listener: Some(listen(arrivals)?),
             backlog,
         })
-    }
-
-    /// Waits for a client. Several tasks may wait at once, and one of them gets it.
-    ///
-    /// This cannot fail: a client that there is no memory for waits, or is reset.
-    ///
-    /// # Cancelling
-    /// No client is lost.
-    pub async fn accept(&self) -> TcpStream {
-        self.backlog.acceptors.until(|| self.backlog.pop()).await
     }
 
     /// The port's number.
@@ -98,7 +87,7 @@ impl TcpListener {
     }
 }
 
-impl Drop for TcpListener {
+impl<T: Transport> Drop for Acceptor<T> {
     fn drop(&mut self) {
         if let Some(listener) = self.listener.take() {
             listener.stop_accepting();
@@ -107,13 +96,13 @@ impl Drop for TcpListener {
             .connections
             .take()
             .iter()
-            .for_each(Connection::abort);
+            .for_each(Handle::abort);
     }
 }
 
-impl fmt::Debug for TcpListener {
+impl<T: Transport> fmt::Debug for Acceptor<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("TcpListener")
+        f.debug_struct("Acceptor")
             .field("port", &self.local_port())
             .finish_non_exhaustive()
     }

@@ -6,15 +6,17 @@ mod io;
 mod listener;
 mod stack;
 mod stream;
+mod tcp;
 #[cfg(feature = "tls")]
 pub mod tls;
 mod udp;
 
 use core::net::Ipv4Addr;
 
-pub use listener::TcpListener;
+pub use listener::Acceptor;
 pub use stack::{ConnectedUdpSocket, Stack};
-pub use stream::{TcpReader, TcpStream, TcpWriter};
+pub use stream::{Reader, Stream, Writer};
+pub use tcp::{TcpListener, TcpReader, TcpStream, TcpWriter};
 pub use udp::UdpSocket;
 
 use super::dns;

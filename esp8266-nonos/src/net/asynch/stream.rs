@@ -1,31 +1,32 @@
-//! A TCP connection.
+//! A connection as futures.
 
+use alloc::boxed::Box;
 use core::fmt;
 use core::net::SocketAddrV4;
 use core::time::Duration;
 
 use crate::executor::shared::Shared;
 use crate::executor::wait::{Waiters, yield_now};
-use crate::net::tcp::{Connection, Error, Event, KeepAlive, WriteError};
+use crate::net::Handle;
+use crate::net::tcp::{KeepAlive, WriteError};
+use crate::net::transport::{OnEvent, Transport};
+use crate::runtime::{OutOfMemory, try_box};
 
-/// A TCP connection. Dropping it sends what was written, and then closes.
+/// A connection: a [`TcpStream`](super::TcpStream), or one of TLS. Dropping it sends what was
+/// written, and then closes.
 ///
-/// Its buffers are the library's, on the heap and only as large as what waits in them. It stays
-/// open for writing after the peer has finished sending. Closing only our direction is not offered:
-/// espconn cannot do it.
-#[doc(alias = "TcpSocket")]
-pub struct TcpStream {
-    connection: Connection,
+/// Its buffers are the library's, on the heap. Closing only our direction is not offered: espconn
+/// cannot do it.
+pub struct Stream<T: Transport> {
+    pub(in crate::net) connection: Handle<T>,
     waiters: Shared<Directions>,
 }
 
-/// The half of a [`TcpStream`] that reads.
-#[derive(Debug)]
-pub struct TcpReader<'a>(pub(super) &'a TcpStream);
+/// The half of a [`Stream`] that reads.
+pub struct Reader<'a, T: Transport>(pub(super) &'a Stream<T>);
 
-/// The half of a [`TcpStream`] that writes.
-#[derive(Debug)]
-pub struct TcpWriter<'a>(pub(super) &'a TcpStream);
+/// The half of a [`Stream`] that writes.
+pub struct Writer<'a, T: Transport>(pub(super) &'a Stream<T>);
 
 #[derive(Default)]
 struct Directions {
@@ -34,37 +35,30 @@ struct Directions {
 }
 
 impl Directions {
-    fn wake(&self, event: Event) {
-        if event != Event::Sent {
-            self.readers.wake();
-        }
-        if event != Event::Received {
-            self.writers.wake();
-        }
+    fn with_handler<T: Transport>() -> Result<(Shared<Self>, Box<OnEvent<T>>), OutOfMemory> {
+        let (waiters, waker) = Shared::pair(Self::default())?;
+        let handler = try_box(move |_: &Handle<T>, event: T::Event| {
+            if event != T::SENT {
+                waker.readers.wake();
+            }
+            if event != T::RECEIVED {
+                waker.writers.wake();
+            }
+        })?;
+        Ok((waiters, handler))
     }
 }
 
-impl TcpStream {
-    /// Connects to `peer`.
-    ///
-    /// # Errors
-    /// If there is no route or no room, or the peer refuses or is silent for about 10 s.
-    ///
-    /// # Cancelling
-    /// The SDK cannot call off an attempt. It keeps its place among the
-    /// [`max_connections`](crate::net::tcp::max_connections) until it ends, and is then closed.
-    #[doc(alias = "espconn_connect")]
-    pub async fn connect(peer: SocketAddrV4) -> Result<Self, Error> {
+impl<T: Transport> Stream<T> {
+    /// Gives `start` the handler for a new connection, and waits until `opening` has a verdict.
+    pub(in crate::net) async fn open(
+        start: impl FnOnce(Box<OnEvent<T>>) -> Result<Handle<T>, T::Error>,
+        opening: impl Fn(&Handle<T>) -> Option<Result<(), T::Error>>,
+    ) -> Result<Self, T::Error> {
         yield_now().await;
-        let (waiters, waker) = Shared::pair(Directions::default())?;
-        let connection = Connection::connect(peer, move |_, event| waker.wake(event))?;
-        connection.set_half_open(true);
-        let opening = || match connection.outcome() {
-            // What the peer said before it hung up can still be read.
-            _ if connection.is_open() || connection.unread() != 0 => Some(Ok(())),
-            outcome => Some(outcome?.and(Err(Error::Closed))),
-        };
-        waiters.writers.until(opening).await?;
+        let (waiters, handler) = Directions::with_handler()?;
+        let connection = start(handler)?;
+        waiters.writers.until(|| opening(&connection)).await?;
         Ok(Self {
             connection,
             waiters,
@@ -72,19 +66,14 @@ impl TcpStream {
     }
 
     /// Takes charge of an accepted connection, or resets it if the heap is full.
-    pub(super) fn adopt(connection: Connection) -> Option<Self> {
-        if let Ok((waiters, waker)) = Shared::pair(Directions::default())
-            && connection
-                .set_handler(move |_, event| waker.wake(event))
-                .is_ok()
-        {
-            return Some(Self {
-                connection,
-                waiters,
-            });
-        }
-        connection.abort();
-        None
+    pub(super) fn adopt(connection: Handle<T>) -> Result<Self, OutOfMemory> {
+        let (waiters, handler) = Directions::with_handler().inspect_err(|_| connection.abort())?;
+        connection.machine.mailbox().handler.set(handler);
+        T::schedule();
+        Ok(Self {
+            connection,
+            waiters,
+        })
     }
 
     /// Waits for bytes, moves them into `buffer` and returns how many. 0 means that the peer has
@@ -95,7 +84,7 @@ impl TcpStream {
     ///
     /// # Cancelling
     /// No byte is lost.
-    pub async fn read(&mut self, buffer: &mut [u8]) -> Result<usize, Error> {
+    pub async fn read(&mut self, buffer: &mut [u8]) -> Result<usize, T::Error> {
         self.receive(buffer).await
     }
 
@@ -106,7 +95,7 @@ impl TcpStream {
     ///
     /// # Cancelling
     /// Nothing has been written.
-    pub async fn write(&mut self, bytes: &[u8]) -> Result<usize, Error> {
+    pub async fn write(&mut self, bytes: &[u8]) -> Result<usize, T::Error> {
         self.send(bytes).await
     }
 
@@ -117,7 +106,7 @@ impl TcpStream {
     ///
     /// # Cancelling
     /// The bytes are still sent.
-    pub async fn flush(&mut self) -> Result<(), Error> {
+    pub async fn flush(&mut self) -> Result<(), T::Error> {
         self.drain().await
     }
 
@@ -128,8 +117,8 @@ impl TcpStream {
     ///
     /// # Cancelling
     /// Once this has been polled, the closing goes on.
-    #[doc(alias = "espconn_disconnect")]
-    pub async fn close(&mut self) -> Result<(), Error> {
+    #[doc(alias("espconn_disconnect", "espconn_secure_disconnect"))]
+    pub async fn close(&mut self) -> Result<(), T::Error> {
         self.connection.close();
         self.waiters
             .writers
@@ -144,8 +133,8 @@ impl TcpStream {
     }
 
     /// Two halves, to read and write at the same time.
-    pub fn split(&mut self) -> (TcpReader<'_>, TcpWriter<'_>) {
-        (TcpReader(self), TcpWriter(self))
+    pub fn split(&mut self) -> (Reader<'_, T>, Writer<'_, T>) {
+        (Reader(self), Writer(self))
     }
 
     /// The peer's address.
@@ -158,90 +147,101 @@ impl TcpStream {
         self.connection.local_port()
     }
 
-    /// As [`Connection::set_idle_timeout`].
+    /// As [`Handle::set_idle_timeout`].
     #[doc(alias = "set_timeout")]
     pub fn set_idle_timeout(&self, limit: Option<Duration>) {
         self.connection.set_idle_timeout(limit);
     }
 
-    /// As [`Connection::set_keep_alive`].
+    /// As [`Handle::set_keep_alive`].
     pub fn set_keep_alive(&self, keep_alive: Option<KeepAlive>) {
         self.connection.set_keep_alive(keep_alive);
     }
 
-    /// As [`Connection::set_nodelay`].
-    pub fn set_nodelay(&self, nodelay: bool) {
-        self.connection.set_nodelay(nodelay);
-    }
-
-    /// As [`Connection::set_send_buffer`].
+    /// As [`Handle::set_send_buffer`].
     pub fn set_send_buffer(&self, bytes: usize) {
         self.connection.set_send_buffer(bytes);
     }
 }
 
 /// What the stream and its halves share.
-impl TcpStream {
+impl<T: Transport> Stream<T> {
     /// `None` while a read would wait.
-    pub(super) fn readiness(&self) -> Option<Result<(), Error>> {
-        if self.connection.unread() != 0 || self.connection.peer_finished() {
+    pub(super) fn readiness(&self) -> Option<Result<(), T::Error>> {
+        if self.connection.unread() != 0 || self.connection.machine.has_peer_finished() {
             return Some(Ok(()));
         }
         self.connection.outcome()
     }
 
-    pub(super) fn readable(&self) -> impl Future<Output = Result<(), Error>> {
+    pub(super) fn readable(&self) -> impl Future<Output = Result<(), T::Error>> {
         self.waiters.readers.until(|| self.readiness())
     }
 
-    pub(super) async fn receive(&self, buffer: &mut [u8]) -> Result<usize, Error> {
+    pub(super) async fn receive(&self, buffer: &mut [u8]) -> Result<usize, T::Error> {
         if !buffer.is_empty() {
             self.readable().await?;
         }
         Ok(self.connection.read(buffer))
     }
 
-    pub(super) fn send(&self, bytes: &[u8]) -> impl Future<Output = Result<usize, Error>> {
+    pub(super) fn send(&self, bytes: &[u8]) -> impl Future<Output = Result<usize, T::Error>> {
         self.waiters
             .writers
             .until(|| match self.connection.write(bytes) {
                 Ok(count) => Some(Ok(count)),
                 Err(WriteError::Full) => None,
-                Err(_) => Some(Err(self.connection.error().unwrap_or(Error::Closed))),
+                Err(_) => Some(Err(self
+                    .connection
+                    .machine
+                    .error()
+                    .unwrap_or(T::WRITE_AFTER_CLOSE))),
             })
     }
 
-    pub(super) fn drain(&self) -> impl Future<Output = Result<(), Error>> {
+    pub(super) fn drain(&self) -> impl Future<Output = Result<(), T::Error>> {
         self.waiters
             .writers
-            .until(|| match self.connection.error() {
+            .until(|| match self.connection.machine.error() {
                 Some(error) => Some(Err(error)),
                 None => self.connection.is_flushed().then_some(Ok(())),
             })
     }
 }
 
-impl fmt::Debug for TcpStream {
+impl<T: Transport> fmt::Debug for Stream<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("TcpStream").field(&self.connection).finish()
+        f.debug_tuple("Stream").field(&self.connection).finish()
     }
 }
 
-impl TcpReader<'_> {
-    /// As [`TcpStream::read`], in its errors and in cancelling too.
-    pub async fn read(&mut self, buffer: &mut [u8]) -> Result<usize, Error> {
+impl<T: Transport> fmt::Debug for Reader<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Reader").field(self.0).finish()
+    }
+}
+
+impl<T: Transport> fmt::Debug for Writer<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Writer").field(self.0).finish()
+    }
+}
+
+impl<T: Transport> Reader<'_, T> {
+    /// As [`Stream::read`], in its errors and in cancelling too.
+    pub async fn read(&mut self, buffer: &mut [u8]) -> Result<usize, T::Error> {
         self.0.receive(buffer).await
     }
 }
 
-impl TcpWriter<'_> {
-    /// As [`TcpStream::write`], in its errors and in cancelling too.
-    pub async fn write(&mut self, bytes: &[u8]) -> Result<usize, Error> {
+impl<T: Transport> Writer<'_, T> {
+    /// As [`Stream::write`], in its errors and in cancelling too.
+    pub async fn write(&mut self, bytes: &[u8]) -> Result<usize, T::Error> {
         self.0.send(bytes).await
     }
 
-    /// As [`TcpStream::flush`], in its errors and in cancelling too.
-    pub async fn flush(&mut self) -> Result<(), Error> {
+    /// As [`Stream::flush`], in its errors and in cancelling too.
+    pub async fn flush(&mut self) -> Result<(), T::Error> {
         self.0.drain().await
     }
 }

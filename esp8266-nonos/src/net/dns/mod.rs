@@ -31,7 +31,7 @@ pub use servers::{servers, set_servers, use_dhcp_servers};
 use super::from_sdk;
 use crate::flash_str;
 use crate::runtime::registry::Slot;
-use crate::runtime::{OutOfMemory, try_box};
+use crate::runtime::{OutOfMemory, from_out_of_memory, try_box};
 use crate::sys;
 
 const LONGEST_NAME: usize = name::LONGEST - 2;
@@ -137,11 +137,7 @@ impl fmt::Debug for Lookup {
     }
 }
 
-impl From<OutOfMemory> for Error {
-    fn from(_: OutOfMemory) -> Self {
-        Self::OutOfMemory
-    }
-}
+from_out_of_memory!(Error);
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -149,7 +145,7 @@ impl fmt::Display for Error {
             Self::InvalidName => flash_str!("not a valid host name"),
             Self::NotFound => flash_str!("host not found"),
             Self::Busy => flash_str!("too many lookups at once"),
-            Self::OutOfMemory => flash_str!("out of memory"),
+            Self::OutOfMemory => OutOfMemory::MESSAGE,
             Self::Sdk(code) => return write!(f, "espconn error {code}"),
         };
         message.write_to(f)

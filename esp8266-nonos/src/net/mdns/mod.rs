@@ -29,7 +29,7 @@ pub use records::{Error, Service};
 
 use super::udp;
 use crate::flash_str;
-use crate::runtime::{TaskOnly, try_box};
+use crate::runtime::{OutOfMemory, TaskOnly, try_box};
 
 /// Answers for the chip. Dropping it withdraws its names from others' caches.
 #[derive(Debug)]
@@ -108,7 +108,7 @@ impl fmt::Display for Error {
             Self::TooLarge => flash_str!("the services do not fit in one datagram"),
             Self::Offline => flash_str!("the chip has no address"),
             Self::AddressInUse => flash_str!("port 5353 is in use"),
-            Self::OutOfMemory => flash_str!("out of memory"),
+            Self::OutOfMemory => OutOfMemory::MESSAGE,
         };
         message.write_to(f)
     }

@@ -3,7 +3,7 @@
 use core::fmt;
 
 use crate::flash_str;
-use crate::runtime::OutOfMemory;
+use crate::runtime::{OutOfMemory, from_out_of_memory};
 use crate::sys;
 
 /// Why a connection could not be made, or ended badly.
@@ -59,11 +59,7 @@ impl Error {
     }
 }
 
-impl From<OutOfMemory> for Error {
-    fn from(_: OutOfMemory) -> Self {
-        Self::OutOfMemory
-    }
-}
+from_out_of_memory!(Error);
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -76,7 +72,7 @@ impl fmt::Display for Error {
             Self::TimedOut => flash_str!("timed out"),
             Self::Aborted => flash_str!("connection aborted"),
             Self::Closed => flash_str!("the connection is closed"),
-            Self::OutOfMemory => flash_str!("out of memory"),
+            Self::OutOfMemory => OutOfMemory::MESSAGE,
             Self::Sdk(code) => return write!(f, "espconn error {code}"),
         };
         message.write_to(f)

@@ -9,6 +9,7 @@ use core::{fmt, ptr};
 use super::machine::Machine;
 use super::socket::Storage;
 use super::{Connection, Error, LimitError, limits, options, service};
+use crate::net::transport::Transport;
 use crate::net::{BindError, heap_has, socket_address, unused_port};
 use crate::runtime::handler::Handler;
 use crate::runtime::job::Job;

@@ -8,11 +8,11 @@ use core::net::SocketAddrV4;
 
 use super::options::Options;
 use super::socket::{Live, SEND_BUFFER, Socket};
-use super::{Connection, Error, Event, WriteError, limits, service};
+use super::{Error, Event, WriteError, limits, service};
 use crate::net::chunks::{Chunk, Queue, SEGMENT};
 use crate::net::inbox::{Inbox, LAST_RESERVE};
+use crate::net::transport::{CLOSED, CONNECTED, Mailbox, RECEIVED, SENT, Transport};
 use crate::net::{heap_has, heap_has_above};
-use crate::runtime::handler::Handler;
 use crate::sys;
 
 /// How long a closing connection may go without progress.
@@ -21,7 +21,6 @@ const STARVED_SECONDS: u32 = 2;
 /// What lwIP and espconn allocate for a send. However few the bytes, lwIP takes a whole segment.
 const SEND_COST: usize = SEGMENT + 200;
 
-pub type OnEvent = dyn FnMut(&Connection, Event);
 type ApplyOptions = fn(Options, &Live);
 
 /// What the user, or a failure, has asked for. It only ever rises.
@@ -41,7 +40,7 @@ pub struct Machine {
     pub orphaned: Cell<bool>,
     /// An accepted connection that its listener has not been shown yet.
     pub unannounced: Cell<bool>,
-    pub handler: Handler<OnEvent>,
+    pub mailbox: Mailbox<Self>,
 
     pub inbox: Inbox,
     packet_has_waited: Cell<bool>,
@@ -52,7 +51,7 @@ pub struct Machine {
     pub peer_finished: Cell<bool>,
 
     outbox: RefCell<Queue>,
-    pub send_capacity: Cell<usize>,
+    send_capacity: Cell<usize>,
     /// Sends whose callback is still to come.
     sends_in_flight: Cell<u8>,
     bytes_in_flight: Cell<usize>,
@@ -72,14 +71,7 @@ pub struct Machine {
     pub options: Cell<Options>,
     /// Set while `options` is to be applied. A pointer, so that only its users link that code.
     pub apply_options: Cell<Option<ApplyOptions>>,
-
-    pending: Cell<u8>,
 }
-
-const CONNECTED: u8 = 1;
-const RECEIVED: u8 = 2;
-const SENT: u8 = 4;
-const CLOSED: u8 = 8;
 
 impl Machine {
     pub fn new(peer: SocketAddrV4, local_port: u16, accepted: bool) -> Self {
@@ -90,7 +82,7 @@ impl Machine {
             accepted,
             orphaned: Cell::new(false),
             unannounced: Cell::new(accepted),
-            handler: Handler::new(),
+            mailbox: Mailbox::new(),
             inbox: Inbox::default(),
             packet_has_waited: Cell::new(false),
             window_owed: Cell::new(0),
@@ -110,36 +102,7 @@ impl Machine {
             expects_progress: Cell::new(false),
             options: Cell::default(),
             apply_options: Cell::new(None),
-            pending: Cell::new(0),
         }
-    }
-
-    fn raise(&self, event: u8) {
-        self.pending.update(|pending| pending | event);
-        service::schedule();
-    }
-
-    pub fn outcome(&self) -> Result<(), Error> {
-        self.error.get().map_or(Ok(()), Err)
-    }
-
-    /// Whether there is a handler, and something to tell it.
-    pub fn has_event(&self) -> bool {
-        self.pending.get() != 0 && self.handler.is_set()
-    }
-
-    /// The next event for the handler.
-    pub fn take_event(&self) -> Option<Event> {
-        let pending = self.pending.get();
-        let first = pending & pending.wrapping_neg();
-        self.pending.set(pending & !first);
-        Some(match first {
-            CONNECTED => Event::Connected,
-            RECEIVED => Event::Received,
-            SENT => Event::Sent,
-            CLOSED => Event::Closed(self.outcome()),
-            _ => return None,
-        })
     }
 }
 
@@ -231,12 +194,56 @@ impl Machine {
 }
 
 /// What the user asks.
-impl Machine {
-    pub fn unread(&self) -> usize {
+impl Transport for Machine {
+    type Event = Event;
+    type Error = Error;
+
+    const CONNECTED: Event = Event::Connected;
+    const RECEIVED: Event = Event::Received;
+    const SENT: Event = Event::Sent;
+    const WRITE_AFTER_CLOSE: Error = Error::Closed;
+
+    fn closed(outcome: Result<(), Error>) -> Event {
+        Event::Closed(outcome)
+    }
+
+    fn schedule() {
+        service::schedule();
+    }
+
+    fn mailbox(&self) -> &Mailbox<Self> {
+        &self.mailbox
+    }
+
+    fn send_capacity(&self) -> &Cell<usize> {
+        &self.send_capacity
+    }
+
+    fn error(&self) -> Option<Error> {
+        self.error.get()
+    }
+
+    fn carrier(&self) -> &Self {
+        self
+    }
+
+    fn has_ended(&self) -> bool {
+        !self.socket.is_attached()
+    }
+
+    fn has_peer_finished(&self) -> bool {
+        self.peer_finished.get()
+    }
+
+    fn abort(&self, error: Error) {
+        self.fail(error);
+    }
+
+    fn unread(&self) -> usize {
         self.inbox.len()
     }
 
-    pub fn read_with(&self, reader: &mut dyn FnMut(&[u8]) -> usize) -> usize {
+    fn read_with(&self, reader: &mut dyn FnMut(&[u8]) -> usize) -> usize {
         let total = self.inbox.read_with(reader);
         if total != 0 {
             self.quiet_seconds.set(0);
@@ -246,22 +253,21 @@ impl Machine {
         total
     }
 
-    pub fn is_writable(&self) -> bool {
+    fn is_writable(&self) -> bool {
         self.wish.get() == Wish::StayOpen
     }
 
-    pub fn is_open(&self) -> bool {
+    fn is_open(&self) -> bool {
         self.socket.was_established() && self.is_writable()
     }
 
-    pub fn send_room(&self) -> usize {
+    fn send_room(&self) -> usize {
         self.send_capacity
             .get()
             .saturating_sub(self.outbox.borrow().len())
     }
 
-    /// Queues as many of `bytes` as fit, if that is at least `least`.
-    pub fn write(&self, bytes: &[u8], least: usize) -> Result<usize, WriteError> {
+    fn write(&self, bytes: &[u8], least: usize) -> Result<usize, WriteError> {
         if !self.is_writable() {
             return Err(WriteError::Closed);
         }
@@ -280,6 +286,25 @@ impl Machine {
         Ok(taken)
     }
 
+    fn is_flushed(&self) -> bool {
+        self.sends_in_flight.get() == 0 && !self.is_sending()
+    }
+
+    fn close(&self) {
+        if self.wish.get() == Wish::StayOpen {
+            self.wish.set(Wish::Close);
+            self.quiet_seconds.set(0);
+        }
+        service::schedule();
+    }
+
+    fn desert(&self) {
+        self.stop_reading();
+        self.close();
+    }
+}
+
+impl Machine {
     fn queue(&self, bytes: &[u8], queued: usize) -> usize {
         // With nothing under way any size may go, or a large `write_all` could wait for ever.
         let under_way = match queued + self.bytes_in_flight.get() {
@@ -300,23 +325,10 @@ impl Machine {
         self.outbox.borrow().len() != 0
     }
 
-    /// Whether the peer has acknowledged all that was written.
-    pub fn is_flushed(&self) -> bool {
-        self.sends_in_flight.get() == 0 && !self.is_sending()
-    }
-
     /// Whether it has nothing more for lwIP to send.
     pub fn is_drained(&self) -> bool {
         let will_close = !self.is_writable() && self.socket.was_established();
         !self.socket.is_attached() || self.is_flushed() && !will_close
-    }
-
-    pub fn close(&self) {
-        if self.wish.get() == Wish::StayOpen {
-            self.wish.set(Wish::Close);
-            self.quiet_seconds.set(0);
-        }
-        service::schedule();
     }
 
     pub fn fail(&self, error: Error) {
@@ -325,13 +337,6 @@ impl Machine {
             self.wish.set(Wish::Abort);
             service::schedule();
         }
-    }
-
-    /// The last handle has gone.
-    pub fn desert(&self) {
-        self.stop_reading();
-        self.close();
-        self.handler.clear();
     }
 
     pub fn stop_reading(&self) {
@@ -396,7 +401,7 @@ impl Machine {
         }
 
         // The handler gets its chance to answer first.
-        let is_done = self.unread() == 0 && self.is_flushed() && self.pending.get() == 0;
+        let is_done = self.unread() == 0 && self.is_flushed() && self.mailbox.is_empty();
         if self.ends_with_peer() && is_done {
             self.close();
         }

@@ -32,6 +32,7 @@ pub use error::{Error, LimitError, WriteError};
 pub(crate) use limits::keep_window;
 pub use limits::{max_connections, receive_window, set_max_connections, set_receive_window};
 pub use listener::Listener;
+pub(super) use machine::Machine;
 pub use options::KeepAlive;
 
 /// What a connection's handler is told. Events that came together are merged.

@@ -72,7 +72,7 @@ pub(super) fn seconds(duration: Duration) -> u32 {
 
 /// What the user asked for. The SDK takes options only while a connection is open.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Options {
+pub struct Options {
     pub nagle: bool,
     pub keep_alive: Option<KeepAlive>,
 }

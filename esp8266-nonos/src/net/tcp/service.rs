@@ -4,9 +4,10 @@ use core::cell::{Cell, UnsafeCell};
 use core::ffi::c_void;
 use core::ptr;
 
+use super::Error;
 use super::machine::Machine;
-use super::{Connection, Error, Event};
 use crate::net::drain::{self, Layer};
+use crate::net::transport::deliver_events;
 use crate::runtime::job::Job;
 use crate::runtime::registry::{Registry, Slot};
 use crate::runtime::{OutOfMemory, TaskLocal, c_bytes};
@@ -106,27 +107,13 @@ fn serve() {
         machine.age_packet();
         // SAFETY: this is a job.
         unsafe { machine.drive() };
-        if machine.has_event() {
+        if machine.mailbox.has_event() {
             JOB.schedule();
         }
     }
     service
         .connections
-        .sweep(|machine| !machine.socket.is_attached() && !machine.has_event());
-}
-
-fn deliver_events(machine: &Slot<Machine>) {
-    while machine.handler.is_set() {
-        let Some(event) = machine.take_event() else {
-            return;
-        };
-        Connection::lend(machine, |connection| {
-            machine.handler.call(|handler| handler(connection, event))
-        });
-        if let Event::Closed(_) = event {
-            machine.handler.clear();
-        }
-    }
+        .sweep(|machine| !machine.socket.is_attached() && !machine.mailbox.has_event());
 }
 
 /// Has every connection and listener looked at within a second.

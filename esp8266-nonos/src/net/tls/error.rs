@@ -5,7 +5,7 @@ use core::fmt;
 use super::wire::Header;
 use crate::flash_str;
 use crate::net::tcp;
-use crate::runtime::OutOfMemory;
+use crate::runtime::{OutOfMemory, from_out_of_memory};
 
 /// Why a connection could not be made, or ended badly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,11 +77,7 @@ impl From<tcp::Error> for Error {
     }
 }
 
-impl From<OutOfMemory> for Error {
-    fn from(_: OutOfMemory) -> Self {
-        Self::OutOfMemory
-    }
-}
+from_out_of_memory!(Error);
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -95,7 +91,7 @@ impl fmt::Display for Error {
             Self::Corrupt => flash_str!("a TLS record is corrupt"),
             Self::Truncated => flash_str!("the peer hung up without closing TLS"),
             Self::Closed => flash_str!("the connection is closed"),
-            Self::OutOfMemory => flash_str!("out of memory"),
+            Self::OutOfMemory => OutOfMemory::MESSAGE,
             Self::Mbedtls(code) => return write!(f, "mbedTLS error -{:#x}", code.unsigned_abs()),
         };
         message.write_to(f)
@@ -133,11 +129,7 @@ impl KeyError {
     }
 }
 
-impl From<OutOfMemory> for KeyError {
-    fn from(_: OutOfMemory) -> Self {
-        Self::OutOfMemory
-    }
-}
+from_out_of_memory!(KeyError);
 
 impl fmt::Display for KeyError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -147,7 +139,7 @@ impl fmt::Display for KeyError {
             Self::Mismatch => flash_str!("the key is not that of the first certificate"),
             Self::KeyTooLong => flash_str!("the key has more than 2,048 bits"),
             Self::TooLarge => flash_str!("more than 8,192 bytes"),
-            Self::OutOfMemory => flash_str!("out of memory"),
+            Self::OutOfMemory => OutOfMemory::MESSAGE,
         };
         message.write_to(f)
     }

@@ -5,6 +5,7 @@ use core::time::Duration;
 
 use super::session::Role;
 use super::{Connection, Identity, service};
+use crate::net::transport::Transport;
 use crate::net::{BindError, tcp};
 
 /// A listening TLS port, on every interface.
@@ -18,6 +19,19 @@ use crate::net::{BindError, tcp};
 #[doc(alias = "espconn_secure_delete")]
 pub struct Listener(Option<tcp::Listener>);
 
+/// A TCP listener that starts TLS on each of its connections.
+pub fn listen(
+    port: u16,
+    identity: Identity,
+    mut on_accept: impl FnMut(Connection) + 'static,
+) -> Result<tcp::Listener, BindError> {
+    tcp::Listener::bind(port, move |tcp| {
+        if let Ok(machine) = service::insert(tcp, Role::Server(identity)) {
+            on_accept(Connection::own(machine));
+        }
+    })
+}
+
 impl Listener {
     /// Listens on `port`, or on a free one for 0, and gives each connection to `on_accept`.
     ///
@@ -29,14 +43,9 @@ impl Listener {
     pub fn bind(
         port: u16,
         identity: Identity,
-        mut on_accept: impl FnMut(Connection) + 'static,
+        on_accept: impl FnMut(Connection) + 'static,
     ) -> Result<Self, BindError> {
-        let listener = tcp::Listener::bind(port, move |tcp| {
-            if let Ok(machine) = service::insert(tcp, Role::Server(identity)) {
-                on_accept(Connection::own(machine));
-            }
-        })?;
-        Ok(Self(Some(listener)))
+        Ok(Self(Some(listen(port, identity, on_accept)?)))
     }
 
     /// The port's number.

@@ -6,23 +6,21 @@
 use core::cell::{Cell, RefCell};
 
 use super::session::{Phase, Role, SEND_HEAP, Session};
-use super::{Connection, Error, Event, WriteError, max_record, service};
+use super::{Error, Event, WriteError, max_record, service};
 use crate::net::chunks::{Chunk, Queue, SEGMENT};
 use crate::net::inbox::LAST_RESERVE;
 use crate::net::tcp;
-use crate::runtime::handler::Handler;
+use crate::net::transport::{CLOSED, CONNECTED, Mailbox, RECEIVED, SENT, Transport};
 use crate::system::HEAP_RESERVE;
 
 const SEND_BUFFER: usize = 2 * SEGMENT;
 
-pub type OnEvent = dyn FnMut(&Connection, Event);
-
 pub struct Machine {
     pub session: Session,
-    pub handler: Handler<OnEvent>,
+    pub mailbox: Mailbox<Self>,
 
     outbox: RefCell<Queue>,
-    pub send_capacity: Cell<usize>,
+    send_capacity: Cell<usize>,
     /// Bytes have been written that the peer has not acknowledged.
     is_sending: Cell<bool>,
     /// A write was refused, and the writer waits for an event.
@@ -37,14 +35,7 @@ pub struct Machine {
     error: Cell<Option<Error>>,
     /// Both the session and the connection beneath it have ended.
     has_ended: Cell<bool>,
-
-    pending: Cell<u8>,
 }
-
-const CONNECTED: u8 = 1;
-const RECEIVED: u8 = 2;
-const SENT: u8 = 4;
-const CLOSED: u8 = 8;
 
 /// Whether the heap has room for `bytes` in blocks of a segment. A handshake leaves it full of holes.
 fn heap_has_segments(bytes: usize) -> bool {
@@ -62,7 +53,7 @@ impl Machine {
         tcp.set_send_buffer(SEGMENT);
         Self {
             session: Session::new(tcp, role),
-            handler: Handler::new(),
+            mailbox: Mailbox::new(),
             outbox: RefCell::default(),
             send_capacity: Cell::new(SEND_BUFFER),
             is_sending: Cell::new(false),
@@ -72,46 +63,11 @@ impl Machine {
             is_deserted: Cell::new(false),
             error: Cell::new(None),
             has_ended: Cell::new(false),
-            pending: Cell::new(0),
         }
     }
 
     pub fn tcp(&self) -> &tcp::Connection {
         &self.session.wire.tcp
-    }
-
-    fn raise(&self, event: u8) {
-        self.pending.update(|pending| pending | event);
-        service::schedule();
-    }
-
-    pub fn error(&self) -> Option<Error> {
-        self.error.get()
-    }
-
-    pub fn outcome(&self) -> Option<Result<(), Error>> {
-        self.has_ended
-            .get()
-            .then(|| self.error().map_or(Ok(()), Err))
-    }
-
-    /// Whether there is a handler, and something to tell it.
-    pub fn has_event(&self) -> bool {
-        self.pending.get() != 0 && self.handler.is_set()
-    }
-
-    /// The next event for the handler.
-    pub fn take_event(&self) -> Option<Event> {
-        let pending = self.pending.get();
-        let first = pending & pending.wrapping_neg();
-        self.pending.set(pending & !first);
-        match first {
-            CONNECTED => Some(Event::Connected),
-            RECEIVED => Some(Event::Received),
-            SENT => Some(Event::Sent),
-            CLOSED => self.outcome().map(Event::Closed),
-            _ => None,
-        }
     }
 
     pub fn wake_writer(&self) {
@@ -122,8 +78,48 @@ impl Machine {
 }
 
 /// What the user asks.
-impl Machine {
-    pub fn read_with(&self, reader: &mut dyn FnMut(&[u8]) -> usize) -> usize {
+impl Transport for Machine {
+    type Event = Event;
+    type Error = Error;
+
+    const CONNECTED: Event = Event::Connected;
+    const RECEIVED: Event = Event::Received;
+    const SENT: Event = Event::Sent;
+    const WRITE_AFTER_CLOSE: Error = Error::Closed;
+
+    fn closed(outcome: Result<(), Error>) -> Event {
+        Event::Closed(outcome)
+    }
+
+    fn schedule() {
+        service::schedule();
+    }
+
+    fn mailbox(&self) -> &Mailbox<Self> {
+        &self.mailbox
+    }
+
+    fn send_capacity(&self) -> &Cell<usize> {
+        &self.send_capacity
+    }
+
+    fn error(&self) -> Option<Error> {
+        self.error.get()
+    }
+
+    fn carrier(&self) -> &tcp::Machine {
+        &self.tcp().machine
+    }
+
+    fn has_ended(&self) -> bool {
+        self.has_ended.get()
+    }
+
+    fn unread(&self) -> usize {
+        self.session.inbox.len()
+    }
+
+    fn read_with(&self, reader: &mut dyn FnMut(&[u8]) -> usize) -> usize {
         let total = self.session.inbox.read_with(reader);
         if total != 0 {
             service::schedule();
@@ -131,15 +127,15 @@ impl Machine {
         total
     }
 
-    pub fn is_writable(&self) -> bool {
+    fn is_writable(&self) -> bool {
         !self.is_closing.get()
     }
 
-    pub fn is_open(&self) -> bool {
+    fn is_open(&self) -> bool {
         self.session.was_established() && self.is_writable()
     }
 
-    pub fn send_room(&self) -> usize {
+    fn send_room(&self) -> usize {
         let queued = self.outbox.borrow().len();
         match self.alert_waits.get() {
             true => 0,
@@ -147,8 +143,7 @@ impl Machine {
         }
     }
 
-    /// Queues as many of `bytes` as fit, if that is at least `least`.
-    pub fn write(&self, bytes: &[u8], least: usize) -> Result<usize, WriteError> {
+    fn write(&self, bytes: &[u8], least: usize) -> Result<usize, WriteError> {
         if !self.is_writable() {
             return Err(WriteError::Closed);
         }
@@ -173,6 +168,28 @@ impl Machine {
         Ok(taken)
     }
 
+    fn is_flushed(&self) -> bool {
+        !self.is_sending.get()
+    }
+
+    fn close(&self) {
+        self.is_closing.set(true);
+        service::schedule();
+    }
+
+    fn abort(&self, error: Error) {
+        self.fail(error);
+        self.tcp().abort();
+    }
+
+    fn desert(&self) {
+        self.is_deserted.set(true);
+        self.session.inbox.clear();
+        self.close();
+    }
+}
+
+impl Machine {
     /// Whether to wait for the peer's acknowledgement, which frees heap, rather than take room for
     /// `bytes` more. What comes in cannot be refused, so a record and a window of it must still fit.
     /// With nothing under way there is no waiting, or on a small heap there could be no progress.
@@ -180,23 +197,9 @@ impl Machine {
         self.is_sending.get() && !heap_has_segments(bytes + max_record() + tcp::receive_window())
     }
 
-    pub fn is_flushed(&self) -> bool {
-        !self.is_sending.get()
-    }
-
     /// Whether it has nothing more for TCP to send.
     pub fn is_drained(&self) -> bool {
         self.has_ended.get() || self.is_flushed() && !self.is_closing.get()
-    }
-
-    pub fn close(&self) {
-        self.is_closing.set(true);
-        service::schedule();
-    }
-
-    pub fn abort(&self, error: Error) {
-        self.fail(error);
-        self.tcp().abort();
     }
 
     fn fail(&self, error: Error) {
@@ -204,14 +207,6 @@ impl Machine {
             self.error.set(self.error().or(Some(error)));
             self.close();
         }
-    }
-
-    /// The last handle has gone.
-    pub fn desert(&self) {
-        self.is_deserted.set(true);
-        self.session.inbox.clear();
-        self.close();
-        self.handler.clear();
     }
 }
 
@@ -308,7 +303,7 @@ impl Machine {
     fn send(&self) -> Result<(), Error> {
         while self.session.wire.flush() {
             let Some(chunk) = self.outbox.borrow_mut().pop_front() else {
-                let is_acknowledged = self.tcp().is_flushed() && self.tcp().error().is_none();
+                let is_acknowledged = self.tcp().is_flushed() && self.carrier().error().is_none();
                 if is_acknowledged && self.is_sending.take() {
                     self.raise(SENT);
                 }

@@ -48,6 +48,8 @@ pub use error::{Error, KeyError};
 pub use keys::{Identity, Trust};
 pub use listener::Listener;
 pub use service::{max_record, set_max_record};
+#[cfg(feature = "async")]
+pub(super) use {listener::listen, machine::Machine};
 
 pub use super::tcp::{LimitError, WriteError};
 

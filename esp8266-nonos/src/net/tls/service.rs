@@ -4,9 +4,10 @@ use core::cell::Cell;
 
 use super::machine::Machine;
 use super::session::Role;
-use super::{Connection, Error, Event, LimitError};
+use super::{Error, LimitError};
 use crate::net::drain::{self, Layer};
 use crate::net::tcp;
+use crate::net::transport::{Transport, deliver_events};
 use crate::runtime::TaskLocal;
 use crate::runtime::job::Job;
 use crate::runtime::registry::{Registry, Slot};
@@ -81,19 +82,5 @@ fn serve() {
     }
     CONNECTIONS
         .get()
-        .sweep(|machine| machine.outcome().is_some() && !machine.has_event());
-}
-
-fn deliver_events(machine: &Slot<Machine>) {
-    while machine.handler.is_set() {
-        let Some(event) = machine.take_event() else {
-            return;
-        };
-        Connection::lend(machine, |connection| {
-            machine.handler.call(|handler| handler(connection, event))
-        });
-        if let Event::Closed(_) = event {
-            machine.handler.clear();
-        }
-    }
+        .sweep(|machine| machine.has_ended() && !machine.mailbox.has_event());
 }

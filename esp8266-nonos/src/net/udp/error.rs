@@ -3,6 +3,7 @@
 use core::fmt;
 
 use crate::flash_str;
+use crate::runtime::OutOfMemory;
 
 /// Why a datagram was not sent, or a group not joined or left.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,7 +34,7 @@ impl fmt::Display for Error {
             Self::TooLarge => flash_str!("the datagram has more than 1472 bytes"),
             Self::InvalidAddress => flash_str!("invalid address"),
             Self::NoRoute => flash_str!("no route to the host"),
-            Self::OutOfMemory => flash_str!("out of memory"),
+            Self::OutOfMemory => OutOfMemory::MESSAGE,
             Self::AddressInUse => flash_str!("the port is in use"),
             Self::Closed => flash_str!("the socket is closed"),
             Self::Sdk(code) => return write!(f, "espconn error {code}"),

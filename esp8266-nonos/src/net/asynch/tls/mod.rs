@@ -1,7 +1,0 @@
-//! Futures over the closures of `net::tls`.
-
-mod listener;
-mod stream;
-
-pub use listener::TlsListener;
-pub use stream::{TlsReader, TlsStream, TlsWriter};

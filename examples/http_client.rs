@@ -8,18 +8,15 @@ mod common;
 
 use embedded_io_async::Read;
 use esp8266_nonos::net::Stack;
+use esp8266_nonos::wifi::JoinError;
 use esp8266_nonos::{Sdk, console, exit, println};
 use reqwless::client::HttpClient;
 use reqwless::request::Method;
 
 #[esp8266_nonos::main]
-async fn main(sdk: Sdk) {
-    let station = sdk.wifi.station();
-    if let Err(error) = station.join_async(&common::network()).await {
-        println!("cannot join: {error}");
-        exit(1);
-    }
-    println!("online at {}", station.wait_for_address().await.address);
+async fn main(sdk: Sdk) -> Result<(), JoinError> {
+    let config = sdk.wifi.station().go_online(&common::network()).await?;
+    println!("online at {}", config.address);
 
     let url = option_env!("HTTP_URL").unwrap_or("http://gateway.lan/");
     if let Err(error) = fetch(url).await {

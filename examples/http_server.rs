@@ -25,7 +25,7 @@ const PAGE: &str = "<!doctype html>\n<title>ESP8266</title>\n<h1>Hello from Rust
 const MOST_HEADERS: usize = 24;
 
 #[esp8266_nonos::main]
-async fn main(sdk: Sdk, spawner: Spawner) {
+async fn main(sdk: Sdk, spawner: Spawner) -> ! {
     common::stay_online(&sdk.wifi);
     let listener = TcpListener::bind(80).expect("the port is free");
     listener.set_idle_timeout(Some(Duration::from_secs(10)));

@@ -13,11 +13,10 @@ extern crate alloc;
 use alloc::format;
 use alloc::string::{String, ToString};
 use core::fmt::Debug;
-use core::net::SocketAddrV4;
 use core::num::NonZero;
 
 use embassy_time::{Duration, Instant, Timer, with_deadline};
-use esp8266_nonos::net::{TcpStream, resolve};
+use esp8266_nonos::net::TcpStream;
 use esp8266_nonos::{Sdk, println};
 use rust_mqtt::buffer::AllocBuffer;
 use rust_mqtt::client::event::Event;
@@ -50,10 +49,11 @@ async fn main(sdk: Sdk) {
 }
 
 async fn session(broker: &str) -> Result<(), String> {
-    let address = SocketAddrV4::new(resolve(broker).await.map_err(describe)?, 1883);
-    let stream = TcpStream::connect(address).await.map_err(describe)?;
+    let stream = TcpStream::connect_to(broker, 1883)
+        .await
+        .map_err(describe)?;
     // Each report is acknowledged, so a longer silence means that the broker has gone.
-    stream.set_idle_timeout(Some((REPORT_PERIOD * 3).into()));
+    stream.set_timeout(Some(REPORT_PERIOD * 3));
 
     let mut buffer = AllocBuffer;
     let mut client = Client::new(&mut buffer);

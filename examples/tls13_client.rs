@@ -8,8 +8,6 @@
 
 mod common;
 
-use core::net::SocketAddrV4;
-
 use embedded_io_async::Write;
 use embedded_tls::{
     Aes128GcmSha256, CertificateRef, CertificateVerifyRef, CryptoProvider, CryptoRngCore, Sha256,
@@ -36,8 +34,7 @@ async fn main(sdk: Sdk) {
     net::tcp::set_receive_window(1460).expect("no connection is open");
     common::stay_online(&sdk.wifi);
     sdk.wifi.station().wait_for_address().await;
-    let host = net::resolve(HOST).await.expect("the name is known");
-    let stream = TcpStream::connect(SocketAddrV4::new(host, 4433)).await;
+    let stream = TcpStream::connect_to(HOST, 4433).await;
     if let Err(error) = greet(stream.expect("the server listens")).await {
         println!("cannot greet {HOST}: {error:?}");
         exit(1);

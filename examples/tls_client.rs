@@ -8,30 +8,28 @@
 
 mod common;
 
-use core::net::SocketAddrV4;
-
 use embedded_io_async::Write;
+use esp8266_nonos::net::TlsStream;
 use esp8266_nonos::net::tls::{Error, Trust};
-use esp8266_nonos::net::{self, TlsStream};
 use esp8266_nonos::{Sdk, console, exit, println};
 
+const HOST: &str = "host.lan";
 const CA: &[u8] = include_bytes!("test-only-keys/rsa-ca.pem");
 
 #[esp8266_nonos::main]
 async fn main(sdk: Sdk) {
     common::stay_online(&sdk.wifi);
     sdk.wifi.station().wait_for_address().await;
-    let host = net::resolve("host.lan").await.expect("the name is known");
-    if let Err(error) = greet(SocketAddrV4::new(host, 4433)).await {
-        println!("cannot greet {host}: {error}");
+    if let Err(error) = greet().await {
+        println!("cannot greet {HOST}: {error}");
         exit(1);
     }
     exit(0);
 }
 
-async fn greet(server: SocketAddrV4) -> Result<(), Error> {
+async fn greet() -> Result<(), Error> {
     let trust = Trust::authority(CA).expect("the certificate is valid");
-    let mut stream = TlsStream::connect(server, trust).await?;
+    let mut stream = TlsStream::connect_to(HOST, 4433, trust).await?;
     stream.write_all(b"hello over TLS\n").await?;
 
     let mut answer = [0; 64];

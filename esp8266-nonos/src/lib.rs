@@ -19,6 +19,7 @@
 //! Built for the host, the same source runs on a simulator. Search these pages for a C name to
 //! find its counterpart.
 #![no_std]
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 extern crate alloc;
 
@@ -60,13 +61,18 @@ pub use critical_section;
 /// guarantees do not cover them.
 #[cfg(all(feature = "hal", target_os = "none"))]
 pub use esp8266_hal as hal;
+/// The community's bare-metal drivers: [esp8266-hal](https://docs.rs/esp8266-hal/0.5.1), in a build for
+/// the chip. They know nothing of the SDK or of [`Sdk`], so this crate's guarantees do not cover them.
+#[cfg(all(doc, feature = "hal", not(target_os = "none")))]
+#[cfg_attr(docsrs, doc(auto_cfg = false), doc(cfg(feature = "hal")))]
+pub mod hal {}
 pub use esp8266_nonos_macros::{main, tests};
 /// The raw API.
 pub use esp8266_nonos_sys as sys;
 /// Atomics of every width, with compare-and-swap.
 pub use portable_atomic as atomic;
 pub use runtime::beside_c::AlreadyTaken;
-pub use runtime::exit::exit;
+pub use runtime::exit::{end_emulation, exit};
 
 /// The chip's resources. Each can be moved out once.
 #[derive(Debug)]
@@ -119,6 +125,7 @@ pub mod __private {
     pub use embassy_executor;
 
     pub use crate::constant::{flash_bytes, flash_str};
+    pub use crate::runtime::ending::Ending;
     pub use crate::runtime::stack::Stack;
     pub use crate::runtime::start::start;
     pub use crate::runtime::testing::{Verdict, choose_test};

@@ -1,4 +1,8 @@
-//! A 64-bit microsecond clock that never wraps or goes back.
+//! A 64-bit microsecond clock that never wraps or goes back, and local time.
+
+mod calendar;
+mod rule;
+mod zone;
 
 use core::cell::{Cell, UnsafeCell};
 use core::ffi::c_void;
@@ -6,7 +10,10 @@ use core::ops::{Add, AddAssign, Sub};
 use core::ptr;
 pub use core::time::Duration;
 
+pub use calendar::{LocalTime, Weekday};
 use critical_section::Mutex;
+pub use rule::RuleError;
+pub use zone::TimeZone;
 
 use crate::runtime::TaskLocal;
 use crate::sys;

@@ -20,6 +20,9 @@ pub fn trials() -> Vec<Trial> {
         .case("refuses_swapped_priorities", |bench| {
             assert_eq!(bench.expect("result"), "Err(Priorities)")
         })
+        .case("refuses_a_lent_radio", |bench| {
+            assert_eq!(bench.expect("result"), "Err(RadioInUse)")
+        })
         .case("refuses_a_full_heap", |bench| {
             assert_eq!(bench.expect("result"), "Err(OutOfMemory)")
         });

@@ -12,6 +12,7 @@ mod cli;
 mod coverage;
 mod datagrams;
 mod drivers;
+mod embassy;
 mod endurance;
 mod examples;
 mod flash_chips;
@@ -48,6 +49,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     cli::trials,
     datagrams::trials,
     drivers::trials,
+    embassy::trials,
     endurance::trials,
     examples::trials,
     flash_chips::trials,

@@ -2,11 +2,11 @@
 
 use std::ops::RangeInclusive;
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Span, TokenStream};
 use quote::quote;
 use syn::meta::ParseNestedMeta;
 use syn::parse::Parser;
-use syn::{Error, ItemFn, LitInt, Result};
+use syn::{Error, Ident, ItemFn, LitInt, Result, ReturnType};
 
 /// The UART divides 80 MHz by a 20-bit number, and needs 16 ticks for a bit.
 const BAUD_RATES: RangeInclusive<u32> = 77..=5_000_000;
@@ -64,6 +64,11 @@ fn number(option: &ParseNestedMeta<'_>, range: RangeInclusive<u32>) -> Result<u3
     Ok(value)
 }
 
+/// Whether it names a type, other than `!`.
+fn has_result(output: &ReturnType) -> bool {
+    matches!(output, ReturnType::Type(_, kind) if quote!(#kind).to_string() != "!")
+}
+
 pub fn expand(options: TokenStream, function: TokenStream) -> Result<TokenStream> {
     let Options {
         stack,
@@ -81,9 +86,14 @@ pub fn expand(options: TokenStream, function: TokenStream) -> Result<TokenStream
         ));
     }
     let name = &function.sig.ident;
+    let end =
+        has_result(&function.sig.output).then(|| quote!(::esp8266_nonos::__private::Ending::end));
     let main = if is_async {
         let spawner = takes_spawner.then(|| quote!(::esp8266_nonos::executor::spawner()));
-        quote!(::esp8266_nonos::__spawn_main!(#name, #spawner))
+        quote!(::esp8266_nonos::__spawn_main!(#name, #spawner; #end))
+    } else if let Some(end) = end {
+        let sdk = Ident::new("sdk", Span::mixed_site());
+        quote!(|#sdk| #end(#name(#sdk)))
     } else {
         quote!(#name)
     };

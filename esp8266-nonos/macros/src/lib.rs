@@ -13,6 +13,9 @@ use proc_macro::TokenStream;
 /// With the `async` feature it may be an `async fn`, and may then take an `executor::Spawner` as a
 /// second argument.
 ///
+/// Either kind may return a `Result<(), impl Debug>`. An error is printed after `Error: `; a board
+/// then restarts, as after a panic, and the emulator and the simulator exit with status 1.
+///
 /// | Option | Default | Meaning |
 /// |---|---|---|
 /// | `baud = N` | 115200 | UART0's speed |

@@ -37,6 +37,7 @@ use crate::flash_str;
 use crate::task::Priorities;
 use crate::uart::Uart0;
 use crate::wifi::Wifi;
+use crate::wifi::state::{self, Owner};
 use crate::{console, sys, system};
 
 /// The AT library does not survive a failed allocation while it starts.
@@ -59,6 +60,9 @@ pub fn start(
     if (tasks.low.number(), tasks.high.number()) != (0, 1) {
         return Err(StartError::Priorities);
     }
+    if state::owner() != Owner::Firmware {
+        return Err(StartError::RadioInUse);
+    }
     if !has_partition() {
         return Err(StartError::NoPartition);
     }
@@ -69,7 +73,7 @@ pub fn start(
     }
     let table = table.leak();
     command::keep(commands);
-    crate::wifi::state::give_to_at();
+    state::give_to_at();
     console::flush();
     crate::uart::service::IS_FOREIGN.get().set(true);
     // A writer on UART1 that waits for the interrupt asks again.
@@ -109,6 +113,8 @@ pub enum StartError {
     NoPartition,
     /// Less than 16 KiB of heap is free.
     OutOfMemory,
+    /// The sniffer or smart config has the radio.
+    RadioInUse,
 }
 
 impl fmt::Display for StartError {
@@ -130,6 +136,7 @@ impl fmt::Display for StartError {
                  write at = { offset = 0x3F8000, size = \"12KiB\", type = 7 }"
             ),
             Self::OutOfMemory => flash_str!("AT needs 16 KiB of free heap: start it earlier"),
+            Self::RadioInUse => flash_str!("AT needs the radio: stop the sniffer or smart config"),
         };
         message.write_to(f)
     }

@@ -65,10 +65,10 @@ fn pend(_: *mut ()) {
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __spawn_main {
-    ($main:ident, $($spawner:expr)?) => {{
+    ($main:ident, $($spawner:expr)?; $($end:path)?) => {{
         #[$crate::__private::embassy_executor::task(embassy_executor = $crate::__private::embassy_executor)]
         async fn __nonos_main_task(sdk: $crate::Sdk) {
-            $main(sdk, $($spawner)?).await
+            $($end)?($main(sdk, $($spawner)?).await)
         }
         |sdk| {
             if let ::core::result::Result::Ok(task) = __nonos_main_task(sdk) {

@@ -104,7 +104,8 @@ impl Flash {
 /// A range of flash that is the firmware's own. Offsets count from its start.
 ///
 /// Reads and writes take any offset, length and buffer. Every call, the async ones too, holds the
-/// CPU until it is done; interrupt handlers still run.
+/// CPU until it is done; interrupt handlers still run. It is `Send`, so a static can hold it, but
+/// the link step refuses a handler that reads, writes or erases it.
 #[derive(Debug)]
 #[doc(alias = "partition_item_t")]
 pub struct Partition {
@@ -112,7 +113,6 @@ pub struct Partition {
     size: u32,
     /// The sector after the last is an erase log.
     logs_erases: bool,
-    _task_only: TaskOnly,
 }
 
 impl Partition {
@@ -130,7 +130,6 @@ impl Partition {
             offset: item.addr,
             size: item.size,
             logs_erases: false,
-            _task_only: PhantomData,
         })
     }
 

@@ -37,6 +37,8 @@ pub use asynch::{
     Acceptor, ConnectedUdpSocket, Reader, Stack, Stream, TcpListener, TcpReader, TcpStream,
     TcpWriter, UdpSocket, Writer, resolve,
 };
+#[cfg(feature = "edge-nal")]
+pub use asynch::{Udp, UdpPart};
 pub use handle::Handle;
 
 pub(crate) use drain::is_drained;

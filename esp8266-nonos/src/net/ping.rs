@@ -50,6 +50,8 @@ pub enum Error {
     TimedOut,
     /// The heap is down to its reserve.
     OutOfMemory,
+    /// The host's name is invalid or unknown, or no name server answered.
+    UnknownHost,
 }
 
 /// An echo request under way. Dropping it cancels it.
@@ -78,13 +80,27 @@ pub fn send(
 /// A request that has been sent runs to its end, and later ones wait for that.
 #[cfg(feature = "async")]
 #[doc(alias = "ping_start")]
-pub async fn round_trip(host: Ipv4Addr) -> Result<Duration, Error> {
+#[rustfmt::skip] // The compiler quotes the next line to a caller.
+pub async fn round_trip(host: Ipv4Addr) -> Result<Duration, Error> { // For a name, call `round_trip_to`.
     use crate::executor::wait::{oneshot, yield_now};
 
     yield_now().await;
     let (on_done, outcome) = oneshot()?;
     let _request = send(host, on_done)?;
     outcome.await
+}
+
+/// As [`round_trip`], to a host name or a numeric address. The lookup does not count in the time.
+///
+/// # Errors
+/// As `round_trip`, and if the name has no address.
+#[cfg(feature = "async")]
+pub async fn round_trip_to(host: &str) -> Result<Duration, Error> {
+    match super::resolve(host).await {
+        Ok(address) => round_trip(address).await,
+        Err(super::dns::Error::OutOfMemory) => Err(Error::OutOfMemory),
+        Err(_) => Err(Error::UnknownHost),
+    }
 }
 
 impl Request {
@@ -147,6 +163,7 @@ from_out_of_memory!(Error);
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let message = match self {
+            Self::UnknownHost => flash_str!("unknown host"),
             Self::TimedOut => flash_str!("no reply"),
             Self::OutOfMemory => OutOfMemory::MESSAGE,
         };

@@ -1,4 +1,4 @@
-//! The two ways that firmware ends: `exit` and a panic.
+//! The ways that firmware ends: by asking to, or by failing.
 
 use crate::sys;
 use crate::uart::port::Port;
@@ -12,7 +12,8 @@ const HARDWARE_WATCHDOG_CONTROL: u32 = 0x6000_0900;
 /// it from other firmware.
 pub(super) static mut ON_EXIT: Option<fn(u8)> = None;
 
-/// Ends a run on the emulator or the simulator with `status`. A board stops until it is reset.
+/// Ends a run on the emulator or the simulator with `status`. A board stops until it is reset;
+/// [`end_emulation`] leaves it running.
 pub fn exit(status: u8) -> ! {
     announce(status);
     // SAFETY: nothing runs after this, so nothing misses the watchdog.
@@ -22,15 +23,32 @@ pub fn exit(status: u8) -> ! {
     }
 }
 
+/// Ends a run on the emulator or the simulator with `status`. On a board it returns, once the serial
+/// ports have sent what was queued.
+pub fn end_emulation(status: u8) {
+    Port::ZERO.drain();
+    Port::ONE.drain();
+    // SAFETY: nothing else uses the register.
+    unsafe { sys::WRITE_PERI_REG(EXIT_REGISTER, EXIT_TAG | u32::from(status)) };
+}
+
+/// Ends a run with `status`, and restarts a board.
+pub(super) fn fail(status: u8) -> ! {
+    announce(status);
+    // SAFETY: this is how the SDK's own crash handler restarts, from any context.
+    unsafe {
+        #[cfg(target_os = "none")]
+        sys::system_restart_local();
+        sys::nonos_halt()
+    }
+}
+
 fn announce(status: u8) {
     // SAFETY: it is written only before a test starts.
     if let Some(on_exit) = unsafe { ON_EXIT } {
         on_exit(status);
     }
-    Port::ZERO.drain();
-    Port::ONE.drain();
-    // SAFETY: nothing else uses the register.
-    unsafe { sys::WRITE_PERI_REG(EXIT_REGISTER, EXIT_TAG | u32::from(status)) };
+    end_emulation(status);
 }
 
 // On the host the standard library owns the handler, and the simulator hooks into it.
@@ -55,10 +73,5 @@ fn panic(info: &core::panic::PanicInfo<'_>) -> ! {
         }
         crate::println!("{}", info.message());
     }
-    announce(PANIC_STATUS);
-    // SAFETY: this is how the SDK's own crash handler restarts, from any context.
-    unsafe {
-        sys::system_restart_local();
-        sys::nonos_halt()
-    }
+    fail(PANIC_STATUS)
 }

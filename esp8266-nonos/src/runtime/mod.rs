@@ -5,6 +5,7 @@ pub mod alarm;
 mod allocator;
 pub mod beside_c;
 mod critical;
+pub mod ending;
 pub mod exit;
 pub mod handler;
 pub mod job;
@@ -12,11 +13,17 @@ mod out_of_memory;
 pub mod registry;
 pub mod stack;
 pub mod start;
+#[allow(dead_code, reason = "it depends on features")]
+mod task_bound;
 pub mod testing;
 
 use alloc::boxed::Box;
 use core::alloc::Layout;
 use core::marker::PhantomData;
+use core::ops::Deref;
+
+#[allow(unused_imports, reason = "it depends on features")]
+pub use task_bound::TaskBound;
 
 pub use out_of_memory::OutOfMemory;
 pub(crate) use out_of_memory::from_out_of_memory;
@@ -28,8 +35,20 @@ pub type TaskOnly = PhantomData<*const ()>;
 
 /// A static that only task context reaches. Tasks run one at a time, so it needs no lock.
 ///
-/// It can hold handles, and suits functions that C calls, which have no closure to keep state in.
-/// The link step refuses an interrupt handler that reaches it.
+/// It can hold any value, `Send` or not: handles, an `Rc`, or embassy-sync's types on its
+/// `NoopRawMutex`. The link step refuses an interrupt handler that reaches it.
+///
+/// ```
+/// use core::cell::Cell;
+/// use esp8266_nonos::{task::TaskLocal, timer::Timer};
+///
+/// static BLINKER: TaskLocal<Cell<Option<Timer>>> = TaskLocal::new(Cell::new(None));
+///
+/// fn stop_blinking() {
+///     BLINKER.set(None);
+/// }
+/// ```
+#[doc(alias("ThreadModeMutex", "ThreadModeRawMutex"))]
 pub struct TaskLocal<T>(T);
 
 // SAFETY: `get` is the only way in, and only the one task context can call it.
@@ -46,6 +65,15 @@ impl<T> TaskLocal<T> {
     pub fn get(&self) -> &T {
         sys::nonos_task_context();
         &self.0
+    }
+}
+
+impl<T> Deref for TaskLocal<T> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        self.get()
     }
 }
 

@@ -9,7 +9,7 @@ use core::task::Poll;
 
 use super::{
     DisconnectReason, Error, Event, Interface, IpConfig, Network, ScanConfig, Station,
-    StationConfig, StationStatus, Wifi, event,
+    StationConfig, StationStatus, Wifi, event, link,
 };
 use crate::executor::wait::{Waiters, oneshot, yield_now};
 use crate::executor::{poll_deadline, sleep};
@@ -98,6 +98,8 @@ pub enum JoinError {
     Disconnected(DisconnectReason),
     /// The SDK reported nothing for 30 s, as when other code has stopped the station.
     TimedOut,
+    /// It joined, but DHCP gave it no address in 30 s.
+    NoAddress,
 }
 
 impl Events {
@@ -115,6 +117,26 @@ impl Events {
             count => Some(Err(EventsLost { count })),
         };
         queue.reader.until(next).await
+    }
+
+    /// Takes waiting events, up to the first that `judge` makes something of.
+    fn find_map<T>(&self, judge: impl FnMut(Event) -> Option<T>) -> Option<T> {
+        core::iter::from_fn(|| self.queue.pop()).find_map(judge)
+    }
+
+    /// Asks `check` at each event until it has a result, or gives `late` after [`LONGEST_JOIN`].
+    async fn until<T>(
+        &self,
+        late: JoinError,
+        check: impl FnMut() -> Option<Result<T, JoinError>>,
+    ) -> Result<T, JoinError> {
+        let deadline = Instant::now() + LONGEST_JOIN;
+        let mut result = pin!(self.queue.reader.until(check));
+        poll_fn(|context| match result.as_mut().poll(context) {
+            Poll::Pending => poll_deadline(deadline, context).map(|()| Err(late)),
+            ready => ready,
+        })
+        .await
     }
 }
 
@@ -153,8 +175,33 @@ impl Station<'_> {
         .await
     }
 
+    /// Joins this network, and waits for an address. A station that is on it already stays on it, so
+    /// several tasks may call this.
+    ///
+    /// # Errors
+    /// If the first attempt fails, or brings no address. The station goes on trying, as after
+    /// [`join_async`](Self::join_async).
+    ///
+    /// # Cancelling
+    /// An attempt that has started goes on.
+    pub async fn go_online(&self, config: &StationConfig) -> Result<IpConfig, JoinError> {
+        let events = self.start_joining(config, true).await?;
+        if !link::is_joined() {
+            self.joined(&events).await?;
+        }
+        let failure = |event| match event {
+            Event::DhcpTimeout => Some(JoinError::NoAddress),
+            event => self.verdict(event)?.err(),
+        };
+        let outcome = || match events.find_map(failure) {
+            Some(error) => Some(Err(error)),
+            None => self.address().map(Ok),
+        };
+        events.until(JoinError::NoAddress, outcome).await
+    }
+
     /// As [`join`](Self::join), and waits for the first attempt's result. The station then still
-    /// has to [get an address](Self::wait_for_address).
+    /// has to [get an address](Self::wait_for_address); [`go_online`](Self::go_online) does both.
     ///
     /// # Errors
     /// If that attempt fails. The station goes on trying, unless [`set_reconnect`](Self::set_reconnect)
@@ -164,20 +211,28 @@ impl Station<'_> {
     /// An attempt that has started goes on.
     #[doc(alias = "connect_async")]
     pub async fn join_async(&self, config: &StationConfig) -> Result<(), JoinError> {
+        let events = self.start_joining(config, false).await?;
+        self.joined(&events).await
+    }
+
+    async fn start_joining(
+        &self,
+        config: &StationConfig,
+        keeps_link: bool,
+    ) -> Result<Events, JoinError> {
         let start = || {
             let events = self.0.events()?;
-            self.join(config).map(|()| events)
+            self.prepare(config)?;
+            link::start(keeps_link);
+            Ok(events)
         };
-        let events = when_not_busy(start).await.map_err(JoinError::Start)?;
-        let deadline = Instant::now() + LONGEST_JOIN;
-        let mut result = pin!(events.queue.reader.until(|| {
-            core::iter::from_fn(|| events.queue.pop()).find_map(|event| self.verdict(event))
-        }));
-        poll_fn(|context| match result.as_mut().poll(context) {
-            Poll::Pending => poll_deadline(deadline, context).map(|()| Err(JoinError::TimedOut)),
-            ready => ready,
+        when_not_busy(start).await.map_err(JoinError::Start)
+    }
+
+    fn joined(&self, events: &Events) -> impl Future<Output = Result<(), JoinError>> {
+        events.until(JoinError::TimedOut, || {
+            events.find_map(|event| self.verdict(event))
         })
-        .await
     }
 
     fn verdict(&self, event: Event) -> Option<Result<(), JoinError>> {
@@ -202,11 +257,12 @@ impl Station<'_> {
     #[doc(alias = "wait_config_up")]
     pub async fn wait_for_address(&self) -> IpConfig {
         event::set_observer(observe);
-        let address = || {
-            let config = self.0.ip_config(Interface::Station);
-            config.filter(|_| self.status() == StationStatus::GotIp)
-        };
-        ANY_EVENT.get().until(address).await
+        ANY_EVENT.get().until(|| self.address()).await
+    }
+
+    fn address(&self) -> Option<IpConfig> {
+        let config = self.0.ip_config(Interface::Station);
+        config.filter(|_| self.status() == StationStatus::GotIp)
     }
 }
 
@@ -244,6 +300,7 @@ impl fmt::Display for JoinError {
             Self::WrongPassword => flash_str!("wrong password").write_to(f),
             Self::Disconnected(reason) => reason.fmt(f),
             Self::TimedOut => f.write_str("timed out"),
+            Self::NoAddress => flash_str!("DHCP gave no address").write_to(f),
         }
     }
 }

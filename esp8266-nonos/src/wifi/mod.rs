@@ -31,6 +31,7 @@ pub mod espnow;
 mod event;
 mod factory;
 pub(crate) mod heap;
+mod hostname;
 #[cfg(any(test, feature = "espnow", feature = "sniffer"))]
 mod inbox;
 mod lease;
@@ -49,6 +50,7 @@ mod types;
 
 use core::cell::Cell;
 use core::marker::PhantomData;
+use core::ops::Deref;
 
 pub use access_point::{AccessPoint, Client};
 #[cfg(feature = "async")]
@@ -74,8 +76,45 @@ static STATUS_LED: TaskLocal<Cell<Option<AnyPin>>> = TaskLocal::new(Cell::new(No
 
 /// The right to the radio. Dropping it changes nothing: settings and callbacks stay as they are,
 /// and each callback is lent a `Wifi`.
-#[derive(Debug)]
+///
+/// Its clones all stand for the one radio, and take no memory. A static can hold one, but the link
+/// step refuses an interrupt handler that uses it.
+// Were it `Copy`, a closure without `move` that now takes it would borrow it.
+#[derive(Clone, Debug)]
 pub struct Wifi(TaskOnly);
+
+// SAFETY: it holds nothing. Its methods reach only the SDK and `TaskLocal`s, which are closed to an
+// interrupt handler and, on the host, to another thread.
+unsafe impl Send for Wifi {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Wifi {}
+
+/// What a [`Wifi`] dereferences to. Its methods give handles that borrow nothing, and so can be
+/// copied into tasks and closures.
+#[derive(Debug)]
+pub struct Sides(());
+
+impl Sides {
+    /// The side that joins a network.
+    pub fn station(&self) -> Station<'static> {
+        Station(&Wifi(PhantomData))
+    }
+
+    /// The side that is a network: the SDK's soft-AP.
+    pub fn access_point(&self) -> AccessPoint<'static> {
+        AccessPoint(&Wifi(PhantomData))
+    }
+}
+
+// This leaves the paths `Wifi::station` and `Wifi::access_point` their borrowing signatures, which a
+// bound such as `Fn(&Wifi) -> Station<'_>` must match exactly.
+impl Deref for Wifi {
+    type Target = Sides;
+
+    fn deref(&self) -> &Sides {
+        &Sides(())
+    }
+}
 
 /// Turns the SDK's `bool` into a result.
 fn check(succeeded: u8) -> Result<(), Error> {
@@ -108,14 +147,14 @@ impl Wifi {
         Self(PhantomData)
     }
 
-    /// The side that joins a network.
-    pub fn station(&self) -> Station<'_> {
-        Station(self)
+    /// The side that joins a network. Written [`wifi.station()`](Sides::station), it borrows nothing.
+    pub fn station(wifi: &Self) -> Station<'_> {
+        Station(wifi)
     }
 
-    /// The side that is a network: the SDK's soft-AP.
-    pub fn access_point(&self) -> AccessPoint<'_> {
-        AccessPoint(self)
+    /// The side that is a network. Written [`wifi.access_point()`](Sides::access_point), it borrows nothing.
+    pub fn access_point(wifi: &Self) -> AccessPoint<'_> {
+        AccessPoint(wifi)
     }
 
     /// Calls `handler` for each event from now on, in place of any earlier one.
@@ -145,7 +184,7 @@ impl Wifi {
     /// If the heap has no room for an interface, or for the access point's clients.
     #[doc(alias = "wifi_set_opmode_current")]
     pub fn set_mode(&self, mode: Mode) -> Result<(), Error> {
-        mode::change(mode, Lasting::ThisBoot)
+        mode::change(mode, Lasting::ThisBoot).map(|()| hostname::deliver())
     }
 
     /// The mode in flash. On a blank chip it is [`Mode::AccessPoint`].
@@ -161,7 +200,7 @@ impl Wifi {
     /// As for `set_mode`.
     #[doc(alias = "wifi_set_opmode")]
     pub fn save_mode(&self, mode: Mode) -> Result<(), Error> {
-        mode::change(mode, Lasting::Saved)
+        mode::change(mode, Lasting::Saved).map(|()| hostname::deliver())
     }
 
     fn switch(&self, interface: Interface, on: bool) -> Result<(), Error> {

@@ -47,6 +47,8 @@ struct Session {
     searching: Cell<bool>,
     receiving: Cell<Option<Protocol>>,
     received: Cell<bool>,
+    /// Counts the starts: one that is done may keep its handle while a clone of `Wifi` starts another.
+    number: Cell<u32>,
     done: Cell<Option<Option<Ipv4Addr>>>,
     network: Cell<Option<StationConfig>>,
 }
@@ -58,6 +60,7 @@ static SESSION: TaskLocal<Session> = TaskLocal::new(Session {
     searching: Cell::new(false),
     receiving: Cell::new(None),
     received: Cell::new(false),
+    number: Cell::new(0),
     done: Cell::new(None),
     network: Cell::new(None),
 });
@@ -108,7 +111,7 @@ pub enum Progress {
 /// Smart config, under way or done. Dropping it stops it.
 #[derive(Debug)]
 #[must_use = "dropping it stops smart config"]
-pub struct SmartConfig(TaskOnly);
+pub struct SmartConfig(u32, TaskOnly);
 
 impl SmartConfig {
     /// Leaves any network, closes the access point, and listens for a phone until one is heard or
@@ -124,15 +127,20 @@ impl SmartConfig {
     ) -> Result<Self, StartError> {
         let handler = try_box(handler).map_err(Error::from);
         match handler.and_then(|handler| begin(&wifi, protocol, handler)) {
-            Ok(()) => Ok(Self(wifi.0)),
+            Ok(()) => Ok(Self(SESSION.get().number.get(), wifi.0)),
             Err(error) => Err(StartError { error, wifi }),
         }
     }
 
-    /// The last step that the handler was told. There is none during the first scans.
+    /// The last step that the handler was told. There is none during the first scans, or once another
+    /// has been started.
     #[doc(alias("get_smartconfig_status", "smartconfig_get_status"))]
     pub fn progress(&self) -> Option<Progress> {
-        SESSION.get().latest.get()
+        SESSION.get().latest.get().filter(|_| self.is_latest())
+    }
+
+    fn is_latest(&self) -> bool {
+        self.0 == SESSION.get().number.get()
     }
 
     /// Stops, and gives the radio back. A network that it has joined, or is joining, is kept.
@@ -149,8 +157,10 @@ impl SmartConfig {
 
 impl Drop for SmartConfig {
     fn drop(&mut self) {
-        end();
-        SESSION.get().handler.clear();
+        if self.is_latest() {
+            end();
+            SESSION.get().handler.clear();
+        }
     }
 }
 
@@ -163,6 +173,7 @@ fn begin(wifi: &Wifi, protocol: Protocol, handler: Box<OnProgress>) -> Result<()
     check(unsafe { sys::smartconfig_set_type(protocol as u32) })?;
     listen(wifi)?;
     let session = SESSION.get();
+    session.number.update(|number| number.wrapping_add(1));
     session.latest.set(None);
     session.handler.set(handler);
     Ok(())

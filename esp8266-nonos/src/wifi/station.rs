@@ -1,6 +1,5 @@
 //! The interface that joins a network.
 
-use alloc::string::String;
 use alloc::vec::Vec;
 
 use super::state::{Need, admit};
@@ -8,14 +7,13 @@ use super::{
     Error, Interface, IpConfig, Network, ScanConfig, StationConfig, Wifi, check, heap, link, read,
     scan,
 };
-use crate::runtime::{c_string, try_box};
+use crate::runtime::try_box;
 use crate::sys;
 
 /// The most networks that the SDK keeps, and writes out at once.
 const MOST_SAVED: usize = 5;
-const LONGEST_HOSTNAME: usize = 32;
 
-/// The station, from [`Wifi::station`].
+/// The station, from [`wifi.station()`](super::Sides::station). A task takes it as `Station<'static>`.
 #[derive(Clone, Copy, Debug)]
 pub struct Station<'a>(pub(super) &'a Wifi);
 
@@ -48,11 +46,13 @@ impl Station<'_> {
     /// # Errors
     /// If the radio is not to be had.
     pub fn join(&self, config: &StationConfig) -> Result<(), Error> {
+        self.prepare(config).map(|()| link::start(false))
+    }
+
+    pub(super) fn prepare(&self, config: &StationConfig) -> Result<(), Error> {
         admit(Need::Air)?;
         self.0.switch(Interface::Station, true)?;
-        self.set_config(config)?;
-        link::start(false);
-        Ok(())
+        self.set_config(config)
     }
 
     /// Switches the station on, and looks for networks. That takes about 3 s. `on_done` runs once,
@@ -282,38 +282,6 @@ impl Station<'_> {
         config.validate()?;
         self.set_dhcp(false)?;
         readdress(|| self.0.set_ip_config(Interface::Station, config))
-    }
-
-    /// The name that the DHCP client gives, while the station is on and the heap has room for it.
-    #[doc(alias = "wifi_station_get_hostname")]
-    pub fn hostname(&self) -> Option<String> {
-        self.0.is_on(Interface::Station).then_some(())?;
-        // SAFETY: the string, if there is one, lives until the next change, and is copied first.
-        let name = unsafe { c_string(sys::wifi_station_get_hostname()) };
-        let name = str::from_utf8(name).ok().filter(|name| !name.is_empty())?;
-        let mut copy = String::new();
-        copy.try_reserve_exact(name.len()).ok()?;
-        copy.push_str(name);
-        Some(copy)
-    }
-
-    /// Sets the name that the DHCP client gives from its next request on.
-    ///
-    /// # Errors
-    /// If the station is off, or `name` is not 1 to 32 letters, digits, `-`, `_` and `.`.
-    #[doc(alias = "wifi_station_set_hostname")]
-    pub fn set_hostname(&self, name: &str) -> Result<(), Error> {
-        self.require()?;
-        let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
-        if !(1..=LONGEST_HOSTNAME).contains(&name.len()) || !name.bytes().all(is_allowed) {
-            return Err(Error::InvalidArgument);
-        }
-        // The SDK frees the old name first, and goes on using it if there is no room for the new.
-        heap::require_for_saving()?;
-        let mut terminated = [0; LONGEST_HOSTNAME + 1];
-        terminated[..name.len()].copy_from_slice(name.as_bytes());
-        // SAFETY: it is a short enough C string, which the SDK copies.
-        check(unsafe { sys::wifi_station_set_hostname(terminated.as_mut_ptr()) })
     }
 }
 

@@ -9,13 +9,14 @@ use alloc::vec;
 
 use esp8266_nonos::at::{self, Arguments, Command, Error, Port, Quoted};
 use esp8266_nonos::net::ping;
+use esp8266_nonos::wifi::sniffer::Sniffer;
 use esp8266_nonos::wifi::{Mode, ScanConfig};
 use esp8266_nonos::{Sdk, println};
 use esp8266_nonos_test_firmware::{GATEWAY, after, ask, cases};
 
 #[esp8266_nonos::main]
 fn main(sdk: Sdk) {
-    cases!(sdk; serves, shares_the_network, refuses_a_name, refuses_swapped_priorities, refuses_a_full_heap);
+    cases!(sdk; serves, shares_the_network, refuses_a_name, refuses_swapped_priorities, refuses_a_full_heap, refuses_a_lent_radio);
 }
 
 fn says(text: &'static str) -> impl Fn(Port) -> Result<(), Error> {
@@ -105,5 +106,10 @@ fn refuses_a_full_heap(sdk: Sdk) {
     while esp8266_nonos::system::free_heap() > 8000 {
         blocks.push(core::hint::black_box(vec![0u8; 1000]));
     }
+    report(sdk, &[]);
+}
+
+fn refuses_a_lent_radio(sdk: Sdk) {
+    let _sniffer = Sniffer::start(sdk.wifi.clone(), |_, _| ()).unwrap();
     report(sdk, &[]);
 }

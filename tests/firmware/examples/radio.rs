@@ -27,6 +27,7 @@ fn main(sdk: Sdk) {
         espnow_talks, espnow_listens, espnow_refuses, espnow_restarts, espnow_sends_while_joined,
         espnow_sends_after_a_client_has_left,
         smart_config_joins, smart_config_stops_at_each_step, nothing_starts_on_a_full_heap,
+        clones_take_turns,
     );
 }
 
@@ -329,6 +330,29 @@ fn smart_config_stops_at_each_step(sdk: Sdk) {
     let scanning = SmartConfig::start(sdk.wifi, protocol, |_, _| unreachable!()).unwrap();
     assert_eq!(scanning.progress(), None);
     after(500, move || round(scanning.stop(), protocol, 1));
+}
+
+/// The handle of a smart config that is done has no say over the next.
+fn clones_take_turns(Sdk { wifi, .. }: Sdk) {
+    let (slot, own) = Slot::<SmartConfig>::pair();
+    let clone = wifi.clone();
+    let first = SmartConfig::start(wifi.clone(), Protocol::Either, move |_, progress| {
+        print_progress(progress);
+        if let Progress::Done { .. } = progress {
+            let second = SmartConfig::start(clone.clone(), Protocol::Either, |_, progress| {
+                assert_eq!(progress, Progress::Searching);
+                exit(0);
+            });
+            own.put(second.unwrap());
+            assert_eq!(clone.set_mode(Mode::Off), Err(Error::RadioInUse));
+        }
+    });
+    slot.put(first.unwrap());
+    core::mem::forget(slot);
+    let refused = Sniffer::start(wifi.clone(), print_packet).unwrap_err();
+    assert_eq!(refused.error, Error::RadioInUse);
+    let refused = SmartConfig::start(wifi, Protocol::Either, |_, _| unreachable!());
+    assert_eq!(refused.unwrap_err().error, Error::RadioInUse);
 }
 
 fn nothing_starts_on_a_full_heap(Sdk { wifi, .. }: Sdk) {

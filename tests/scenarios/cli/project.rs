@@ -4,10 +4,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use esp8266_nonos_emu::{Emulator, Options};
+use esp8266_nonos_lan::Config;
 use tempfile::TempDir;
 
 use super::{Case, Needs, run};
-use crate::harness::cargo_nonos;
+use crate::harness::{Backend, Bench, cargo_nonos};
 
 pub const CASES: &[Case] = &[
     (
@@ -137,6 +139,15 @@ fn each_flash_size_boots() {
         assert_eq!(fs::read_dir(&out).unwrap().count(), offsets.len() + 2);
     }
     run(&mut project.nonos(&["size"])).expect(0, &["on a 16 MiB chip", "Largest in IRAM"]);
+    goes_on_running_on_a_board(fs::read(out.join("flash.bin")).unwrap());
+}
+
+fn goes_on_running_on_a_board(flash: Vec<u8>) {
+    let board = Emulator::new(flash, Options::default().ignoring_exit()).unwrap();
+    let mut bench = Bench::around(Backend::Emulator(Box::new(board)), "", Config::default());
+    bench.expect("still running");
+    bench.expect("still running");
+    assert_eq!(bench.all("hello from").len(), 1);
 }
 
 fn an_overflow_is_explained() {

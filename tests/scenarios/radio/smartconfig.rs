@@ -42,7 +42,10 @@ pub fn cases(mut suite: Suite) -> Suite {
                 move |bench| stops_at_each_step(bench, protocol),
             );
     }
-    suite
+    let phone = Config::default().with_phone(SmartConfig::EspTouch);
+    suite.case_on("clones_take_turns", phone, |bench| {
+        assert_eq!(bench.exit_status(), 0)
+    })
 }
 
 pub fn example() -> Vec<Trial> {

@@ -26,7 +26,7 @@ pub fn suites() -> Vec<Suite> {
             .case("obeys/time_is_shared_with_c", time_is_shared_with_c),
         Suite::example("sntp").case("tells_the_time", |bench| {
             bench.lan().set_unix_time(secs(20_000 * 86_400 + 13 * 3600));
-            bench.expect("13:00:30 UTC");
+            assert_eq!(bench.expect("13:00:30 UTC is"), "2024-10-04T15:00:30+02:00");
         }),
     ]
 }

@@ -1,11 +1,14 @@
-//! edge-nal's TCP traits.
+//! edge-nal's traits for TCP and names.
 
-use core::net::SocketAddr;
+use core::net::{IpAddr, SocketAddr};
 
-use edge_nal::{Close, Readable, TcpAccept, TcpConnect, TcpShutdown, TcpSplit};
+use edge_nal::{
+    AddrType, Close, Dns, Readable, TcpAccept, TcpBind, TcpConnect, TcpShutdown, TcpSplit,
+};
 
-use super::{Stack, TcpListener, TcpReader, TcpStream, TcpWriter};
+use super::{Stack, TcpListener, TcpReader, TcpStream, TcpWriter, resolve};
 use crate::net::tcp::Error;
+use crate::net::{BindError, dns};
 
 impl TcpConnect for Stack {
     type Error = Error;
@@ -13,6 +16,38 @@ impl TcpConnect for Stack {
 
     fn connect(&self, peer: SocketAddr) -> impl Future<Output = Result<TcpStream, Error>> {
         embedded_nal_async::TcpConnect::connect(self, peer)
+    }
+}
+
+/// A listener is on every interface, so any address but `0.0.0.0` and `[::]` is invalid.
+impl TcpBind for Stack {
+    type Error = Error;
+    type Accept<'a> = TcpListener;
+
+    async fn bind(&self, local: SocketAddr) -> Result<TcpListener, Error> {
+        if !local.ip().is_unspecified() {
+            return Err(Error::InvalidAddress);
+        }
+        TcpListener::bind(local.port()).map_err(|error| match error {
+            BindError::AddressInUse => Error::AddressInUse,
+            BindError::OutOfMemory => Error::OutOfMemory,
+            BindError::Sdk(code) => Error::Sdk(code),
+        })
+    }
+}
+
+impl Dns for Stack {
+    type Error = dns::Error;
+
+    async fn get_host_by_name(&self, name: &str, kind: AddrType) -> Result<IpAddr, dns::Error> {
+        if kind == AddrType::IPv6 {
+            return Err(dns::Error::NotFound);
+        }
+        resolve(name).await.map(IpAddr::V4)
+    }
+
+    async fn get_host_by_address(&self, _: IpAddr, _: &mut [u8]) -> Result<usize, dns::Error> {
+        Err(dns::Error::NotFound)
     }
 }
 

@@ -4,7 +4,7 @@ use embedded_io_async::{Error, ErrorKind, ErrorType, Read, ReadReady, Write};
 
 use super::{Reader, Stream, Writer};
 use crate::net::transport::Transport;
-use crate::net::{tcp, udp};
+use crate::net::{dns, tcp, udp};
 
 impl Error for tcp::Error {
     fn kind(&self) -> ErrorKind {
@@ -16,6 +16,8 @@ impl Error for tcp::Error {
             Self::TimedOut => ErrorKind::TimedOut,
             Self::Aborted => ErrorKind::ConnectionAborted,
             Self::Closed => ErrorKind::BrokenPipe,
+            Self::UnknownHost => ErrorKind::NotFound,
+            Self::AddressInUse => ErrorKind::AddrInUse,
             Self::OutOfMemory => ErrorKind::OutOfMemory,
             _ => ErrorKind::Other,
         }
@@ -28,6 +30,17 @@ impl Error for udp::Error {
             Self::Empty | Self::TooLarge | Self::InvalidAddress => ErrorKind::InvalidInput,
             Self::NoRoute => ErrorKind::NotConnected,
             Self::AddressInUse => ErrorKind::AddrInUse,
+            Self::OutOfMemory => ErrorKind::OutOfMemory,
+            _ => ErrorKind::Other,
+        }
+    }
+}
+
+impl Error for dns::Error {
+    fn kind(&self) -> ErrorKind {
+        match self {
+            Self::InvalidName => ErrorKind::InvalidInput,
+            Self::NotFound => ErrorKind::NotFound,
             Self::OutOfMemory => ErrorKind::OutOfMemory,
             _ => ErrorKind::Other,
         }

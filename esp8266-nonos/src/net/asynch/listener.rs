@@ -10,14 +10,15 @@ use crate::executor::wait::Waiters;
 use crate::net::tcp::{Listener, max_connections};
 use crate::net::transport::Transport;
 use crate::net::{BindError, Handle};
+use crate::runtime::TaskBound;
 
 /// A listening port, on every interface: a [`TcpListener`](super::TcpListener) or a `TlsListener`.
 ///
 /// Dropping it resets the clients that wait, and leaves the accepted streams open.
 pub struct Acceptor<T: Transport> {
     /// Taken only to be dropped.
-    listener: Option<Listener>,
-    pub(super) backlog: Shared<Backlog<T>>,
+    listener: TaskBound<Option<Listener>>,
+    pub(super) backlog: TaskBound<Shared<Backlog<T>>>,
 }
 
 /// The clients that have not been accepted yet.
@@ -69,8 +70,8 @@ impl<T: Transport> Acceptor<T> {
             acceptors: Waiters::new(),
         })?;
         Ok(Self {
-            listener: Some(listen(arrivals)?),
-            backlog,
+            listener: TaskBound::new(Some(listen(arrivals)?)),
+            backlog: TaskBound::new(backlog),
         })
     }
 
@@ -80,10 +81,16 @@ impl<T: Transport> Acceptor<T> {
     }
 
     /// As [`Listener::set_idle_timeout`]. It also runs while a client waits to be accepted.
-    pub fn set_idle_timeout(&self, limit: Option<Duration>) {
-        if let Some(listener) = &self.listener {
+    #[rustfmt::skip] // The compiler quotes the next line to a caller.
+    pub fn set_idle_timeout(&self, limit: Option<Duration>) { // `set_timeout` takes embassy's.
+        if let Some(listener) = &*self.listener {
             listener.set_idle_timeout(limit);
         }
+    }
+
+    /// As [`set_idle_timeout`](Self::set_idle_timeout), with embassy's `Duration`.
+    pub fn set_timeout(&self, limit: Option<embassy_time::Duration>) {
+        self.set_idle_timeout(limit.map(Duration::from));
     }
 }
 

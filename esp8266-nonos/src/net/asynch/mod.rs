@@ -2,6 +2,8 @@
 
 #[cfg(feature = "edge-nal")]
 mod edge;
+#[cfg(feature = "edge-nal")]
+mod edge_udp;
 mod io;
 mod listener;
 mod stack;
@@ -13,6 +15,8 @@ mod udp;
 
 use core::net::Ipv4Addr;
 
+#[cfg(feature = "edge-nal")]
+pub use edge_udp::{Udp, UdpPart};
 pub use listener::Acceptor;
 pub use stack::{ConnectedUdpSocket, Stack};
 pub use stream::{Reader, Stream, Writer};

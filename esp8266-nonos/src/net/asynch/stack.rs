@@ -1,35 +1,34 @@
 //! embedded-nal-async's traits.
 
-use core::marker::PhantomData;
 use core::net::{IpAddr, Ipv4Addr, SocketAddr, SocketAddrV4};
 
 use embedded_nal_async::{AddrType, ConnectedUdp, Dns, TcpConnect, UdpStack, UnconnectedUdp};
 
 use super::{TcpStream, UdpSocket, resolve};
 use crate::net::{BindError, dns, tcp, udp};
-use crate::runtime::TaskOnly;
 use crate::wifi::{Interface, Wifi};
 
 /// The network, for crates written against embedded-nal-async: its `TcpConnect`, `Dns` and `UdpStack`.
+/// With the `edge-nal` feature it also has that crate's `TcpConnect`, `TcpBind`, `UdpBind` and `Dns`.
 ///
 /// The SDK has no IPv6, so such an address is invalid, and no reverse lookup, so those find nothing.
 /// A UDP socket listens on every interface and cannot tell where a datagram was sent to: its local
 /// address is given as the station's, or else the access point's. Cancelling is as for the types
 /// underneath.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Stack(TaskOnly);
+pub struct Stack(());
 
 /// A UDP socket of [`Stack`] that talks to one peer, and ignores all others.
 #[derive(Debug)]
 pub struct ConnectedUdpSocket {
-    socket: UdpSocket,
-    peer: SocketAddrV4,
+    pub(super) socket: UdpSocket,
+    pub(super) peer: SocketAddrV4,
 }
 
 impl Stack {
     /// There can be any number of them.
     pub const fn new() -> Self {
-        Self(PhantomData)
+        Self(())
     }
 }
 
@@ -40,7 +39,7 @@ fn version_4(address: SocketAddr) -> Option<SocketAddrV4> {
     }
 }
 
-fn bind(local: SocketAddr) -> Result<UdpSocket, udp::Error> {
+pub(super) fn bind(local: SocketAddr) -> Result<UdpSocket, udp::Error> {
     let local = version_4(local).ok_or(udp::Error::InvalidAddress)?;
     UdpSocket::bind(local.port()).map_err(|error| match error {
         BindError::AddressInUse => udp::Error::AddressInUse,

@@ -10,16 +10,17 @@ use crate::executor::wait::{Waiters, yield_now};
 use crate::net::Handle;
 use crate::net::tcp::{KeepAlive, WriteError};
 use crate::net::transport::{OnEvent, Transport};
-use crate::runtime::{OutOfMemory, try_box};
+use crate::runtime::{OutOfMemory, TaskBound, try_box};
 
 /// A connection: a [`TcpStream`](super::TcpStream), or one of TLS. Dropping it sends what was
 /// written, and then closes.
 ///
 /// Its buffers are the library's, on the heap. Closing only our direction is not offered: espconn
-/// cannot do it.
+/// cannot do it. It is `Send`, so a static can hold it, but the link step refuses an interrupt handler
+/// that uses or drops it.
 pub struct Stream<T: Transport> {
-    pub(in crate::net) connection: Handle<T>,
-    waiters: Shared<Directions>,
+    pub(in crate::net) connection: TaskBound<Handle<T>>,
+    waiters: TaskBound<Shared<Directions>>,
 }
 
 /// The half of a [`Stream`] that reads.
@@ -50,6 +51,13 @@ impl Directions {
 }
 
 impl<T: Transport> Stream<T> {
+    fn new(connection: Handle<T>, waiters: Shared<Directions>) -> Self {
+        Self {
+            connection: TaskBound::new(connection),
+            waiters: TaskBound::new(waiters),
+        }
+    }
+
     /// Gives `start` the handler for a new connection, and waits until `opening` has a verdict.
     pub(in crate::net) async fn open(
         start: impl FnOnce(Box<OnEvent<T>>) -> Result<Handle<T>, T::Error>,
@@ -59,10 +67,7 @@ impl<T: Transport> Stream<T> {
         let (waiters, handler) = Directions::with_handler()?;
         let connection = start(handler)?;
         waiters.writers.until(|| opening(&connection)).await?;
-        Ok(Self {
-            connection,
-            waiters,
-        })
+        Ok(Self::new(connection, waiters))
     }
 
     /// Takes charge of an accepted connection, or resets it if the heap is full.
@@ -70,10 +75,7 @@ impl<T: Transport> Stream<T> {
         let (waiters, handler) = Directions::with_handler().inspect_err(|_| connection.abort())?;
         connection.machine.mailbox().handler.set(handler);
         T::schedule();
-        Ok(Self {
-            connection,
-            waiters,
-        })
+        Ok(Self::new(connection, waiters))
     }
 
     /// Waits for bytes, moves them into `buffer` and returns how many. 0 means that the peer has
@@ -148,9 +150,14 @@ impl<T: Transport> Stream<T> {
     }
 
     /// As [`Handle::set_idle_timeout`].
-    #[doc(alias = "set_timeout")]
-    pub fn set_idle_timeout(&self, limit: Option<Duration>) {
+    #[rustfmt::skip] // The compiler quotes the next line to a caller.
+    pub fn set_idle_timeout(&self, limit: Option<Duration>) { // `set_timeout` takes embassy's.
         self.connection.set_idle_timeout(limit);
+    }
+
+    /// As [`set_idle_timeout`](Self::set_idle_timeout), with embassy's `Duration`.
+    pub fn set_timeout(&self, limit: Option<embassy_time::Duration>) {
+        self.set_idle_timeout(limit.map(Duration::from));
     }
 
     /// As [`Handle::set_keep_alive`].

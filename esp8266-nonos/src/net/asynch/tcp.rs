@@ -2,9 +2,9 @@
 
 use core::net::SocketAddrV4;
 
-use super::{Acceptor, Reader, Stream, Writer};
-use crate::net::BindError;
+use super::{Acceptor, Reader, Stream, Writer, resolve};
 use crate::net::tcp::{Connection, Error, Listener, Machine};
+use crate::net::{BindError, dns};
 
 /// A TCP connection. [`Stream`] has its methods.
 ///
@@ -27,7 +27,7 @@ pub type TcpWriter<'a> = Writer<'a, Machine>;
 pub type TcpListener = Acceptor<Machine>;
 
 impl TcpStream {
-    /// Connects to `peer`.
+    /// Connects to `peer`. [`connect_to`](Self::connect_to) takes a name.
     ///
     /// # Errors
     /// If there is no route or no room, or the peer refuses or is silent for about 10 s.
@@ -36,7 +36,8 @@ impl TcpStream {
     /// The SDK cannot call off an attempt. It keeps its place among the
     /// [`max_connections`](crate::net::tcp::max_connections) until it ends, and is then closed.
     #[doc(alias = "espconn_connect")]
-    pub async fn connect(peer: SocketAddrV4) -> Result<Self, Error> {
+    #[rustfmt::skip] // The compiler quotes the next line to a caller.
+    pub async fn connect(peer: SocketAddrV4) -> Result<Self, Error> { // For a name, call `connect_to`.
         let start = |handler| {
             Connection::start(peer, handler).inspect(|connection| connection.set_half_open(true))
         };
@@ -48,9 +49,29 @@ impl TcpStream {
         Self::open(start, opening).await
     }
 
+    /// Looks up `host`, a name or a numeric address, and connects to `port` there.
+    ///
+    /// # Errors
+    /// As [`connect`](Self::connect), and if the name is invalid or has no address.
+    ///
+    /// # Cancelling
+    /// As for [`resolve`], and then `connect`.
+    pub async fn connect_to(host: &str, port: u16) -> Result<Self, Error> {
+        Self::connect(locate(host, port).await?).await
+    }
+
     /// As [`Connection::set_nodelay`].
     pub fn set_nodelay(&self, nodelay: bool) {
         self.connection.set_nodelay(nodelay);
+    }
+}
+
+pub(in crate::net) async fn locate(host: &str, port: u16) -> Result<SocketAddrV4, Error> {
+    match resolve(host).await {
+        Ok(address) => Ok(SocketAddrV4::new(address, port)),
+        Err(dns::Error::InvalidName) => Err(Error::InvalidAddress),
+        Err(dns::Error::OutOfMemory) => Err(Error::OutOfMemory),
+        Err(_) => Err(Error::UnknownHost),
     }
 }
 

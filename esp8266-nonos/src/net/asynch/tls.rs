@@ -4,6 +4,7 @@ use core::net::SocketAddrV4;
 
 use embedded_io_async::ErrorKind;
 
+use super::tcp::locate;
 use super::{Acceptor, Reader, Stream, Writer};
 use crate::net::BindError;
 use crate::net::tls::{Connection, Error, Identity, Machine, Trust, listen};
@@ -33,9 +34,19 @@ impl TlsStream {
     /// # Cancelling
     /// The handshake is called off, and the connection closed.
     #[doc(alias = "espconn_secure_connect")]
-    pub async fn connect(peer: SocketAddrV4, trust: Trust) -> Result<Self, Error> {
+    #[rustfmt::skip] // The compiler quotes the next line to a caller.
+    pub async fn connect(peer: SocketAddrV4, trust: Trust) -> Result<Self, Error> { // For a name, call `connect_to`.
         let start = |handler| Connection::start(peer, trust, handler);
         Self::open(start, Connection::handshake).await
+    }
+
+    /// As [`connect`](Self::connect), to a name or a numeric address. The name is only looked up: it is
+    /// not sent to the server, or compared with its certificate.
+    ///
+    /// # Errors
+    /// As `connect`, and if the name is invalid or has no address.
+    pub async fn connect_to(host: &str, port: u16, trust: Trust) -> Result<Self, Error> {
+        Self::connect(locate(host, port).await?, trust).await
     }
 }
 

@@ -7,14 +7,14 @@ use crate::executor::shared::Shared;
 use crate::executor::wait::{Waiters, yield_now};
 use crate::net::BindError;
 use crate::net::udp::{Error, Socket};
-use crate::runtime::try_box;
+use crate::runtime::{TaskBound, try_box};
 use crate::wifi::Interface;
 
 /// A UDP port, on every interface unless it chooses one. About 6 kB of datagrams may wait; more are
 /// dropped, and counted.
 pub struct UdpSocket {
-    socket: Socket,
-    receivers: Shared<Waiters>,
+    pub(super) socket: TaskBound<Socket>,
+    pub(super) receivers: TaskBound<Shared<Waiters>>,
 }
 
 impl UdpSocket {
@@ -27,7 +27,10 @@ impl UdpSocket {
         let (receivers, waker) = Shared::pair(Waiters::new())?;
         let socket = Socket::bind(port, |_, _, _| ())?;
         socket.hold_datagrams(try_box(move || waker.wake())?);
-        Ok(Self { socket, receivers })
+        Ok(Self {
+            socket: TaskBound::new(socket),
+            receivers: TaskBound::new(receivers),
+        })
     }
 
     /// Waits for a datagram, moves it into `buffer`, and returns how many bytes it moved and the

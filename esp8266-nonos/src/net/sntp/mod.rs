@@ -26,8 +26,9 @@ use core::fmt;
 
 use super::dns;
 use crate::flash_str;
+use crate::runtime::OutOfMemory;
 use crate::sys;
-use crate::time::Duration;
+use crate::time::{Duration, LocalTime, TimeZone};
 
 /// How many servers the client holds.
 pub const MAX_SERVERS: usize = 3;
@@ -54,12 +55,7 @@ pub enum Error {
 ///
 /// # Errors
 /// If the servers cannot be used, or the heap is full. A running client is then left as it was.
-#[doc(alias(
-    "sntp_init",
-    "sntp_setservername",
-    "sntp_setserver",
-    "sntp_set_timezone"
-))]
+#[doc(alias("sntp_init", "sntp_setservername", "sntp_setserver"))]
 pub fn start(servers: &[&str]) -> Result<(), Error> {
     if !(1..=MAX_SERVERS).contains(&servers.len()) {
         return Err(Error::ServerCount);
@@ -106,6 +102,12 @@ pub fn unix_time() -> Option<u64> {
     since_epoch().map(|time| time.as_secs())
 }
 
+/// The date and the time of day in `zone`, once a server has answered.
+#[doc(alias("sntp_set_timezone", "sntp_get_real_time", "getLocalTime"))]
+pub fn local_time(zone: &TimeZone) -> Option<LocalTime> {
+    unix_time().map(|time| zone.at(time))
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let message = match self {
@@ -114,7 +116,7 @@ impl fmt::Display for Error {
             Self::NameTooLong => {
                 flash_str!("a time server's name has at most 31 bytes: give its address")
             }
-            Self::OutOfMemory => flash_str!("out of memory"),
+            Self::OutOfMemory => OutOfMemory::MESSAGE,
         };
         message.write_to(f)
     }

@@ -10,7 +10,7 @@ use crate::sys;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Error {
-    /// Port 0, or an unspecified, broadcast or multicast address.
+    /// Port 0, or an unspecified, broadcast or multicast address; or not a possible host name.
     InvalidAddress,
     /// The chip has no address on a network that leads there.
     NoRoute,
@@ -31,6 +31,10 @@ pub enum Error {
     OutOfMemory,
     /// Any other of espconn's codes.
     Sdk(i8),
+    /// The host's name is unknown, or no name server answered.
+    UnknownHost,
+    /// Another listener has the port. Only binding through a trait gives this.
+    AddressInUse,
 }
 
 impl Error {
@@ -72,6 +76,8 @@ impl fmt::Display for Error {
             Self::TimedOut => flash_str!("timed out"),
             Self::Aborted => flash_str!("connection aborted"),
             Self::Closed => flash_str!("the connection is closed"),
+            Self::UnknownHost => flash_str!("unknown host"),
+            Self::AddressInUse => flash_str!("the port is in use"),
             Self::OutOfMemory => OutOfMemory::MESSAGE,
             Self::Sdk(code) => return write!(f, "espconn error {code}"),
         };

@@ -19,7 +19,7 @@ pub enum Error {
     NoRoute,
     /// The heap is down to its reserve, or too many datagrams wait to leave.
     OutOfMemory,
-    /// Another socket has the port. Only embedded-nal-async's binding gives this.
+    /// Another socket has the port. Only binding through a trait gives this.
     AddressInUse,
     /// The socket was dropped while its handler ran.
     Closed,

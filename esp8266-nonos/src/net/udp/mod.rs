@@ -241,15 +241,20 @@ impl Socket {
         self.port.on_waiting.set(notify);
     }
 
+    /// Who sent the oldest waiting datagram.
+    #[cfg(feature = "edge-nal")]
+    pub(super) fn next_sender(&self) -> Option<SocketAddrV4> {
+        Some(unpack(self.port.inbox.borrow().front()?)?.0)
+    }
+
     /// Shows `reader` the oldest waiting datagram and its sender.
     pub(super) fn take_datagram<T>(
         &self,
         reader: impl FnOnce(&[u8], SocketAddrV4) -> T,
     ) -> Option<T> {
         let chunk = self.port.dequeue()?;
-        let (&[a, b, c, d, low, high, interface], bytes) = chunk.bytes().split_first_chunk()?;
-        self.port.arrived_on.set(Some(numbered(interface)));
-        let sender = SocketAddrV4::new(Ipv4Addr::new(a, b, c, d), u16::from_le_bytes([low, high]));
+        let (sender, interface, bytes) = unpack(&chunk)?;
+        self.port.arrived_on.set(Some(interface));
         Some(reader(bytes, sender))
     }
 
@@ -257,6 +262,14 @@ impl Socket {
     pub fn detach(mut self) {
         self.closes_on_drop = false;
     }
+}
+
+/// A waiting datagram's sender, interface and bytes.
+#[inline]
+fn unpack(chunk: &Chunk) -> Option<(SocketAddrV4, Interface, &[u8])> {
+    let (&[a, b, c, d, low, high, interface], bytes) = chunk.bytes().split_first_chunk()?;
+    let sender = SocketAddrV4::new(Ipv4Addr::new(a, b, c, d), u16::from_le_bytes([low, high]));
+    Some((sender, numbered(interface), bytes))
 }
 
 fn numbered(interface: u8) -> Interface {

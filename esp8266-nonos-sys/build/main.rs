@@ -70,6 +70,7 @@ fn build_for_chip() -> Result<()> {
 
     cc::Build::new()
         .files(["asm/runtime.S", "asm/stack.S"])
+        .files(["asm/timing.S", "asm/waveform.S"])
         .try_compile("nonos_runtime")?;
     link_archives(&sdk);
 

@@ -23,6 +23,8 @@ mod mbedtls;
 mod radio;
 #[path = "services.rs"]
 mod services;
+#[path = "timing.rs"]
+mod timing;
 #[cfg(feature = "upgrade")]
 #[path = "upgrade.rs"]
 mod upgrade;
@@ -33,6 +35,7 @@ pub use lwip::*;
 pub use mbedtls::*;
 pub use radio::*;
 pub use services::*;
+pub use timing::*;
 
 unsafe extern "C" {
     /// Masks interrupts until [`nonos_critical_exit`] is given the result. It nests, and unlike

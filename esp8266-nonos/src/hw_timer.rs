@@ -1,6 +1,6 @@
 //! The hardware timer FRC1, which calls a true [interrupt] handler.
 //!
-//! PWM needs the same timer, so firmware has one or the other. For work in a task, use
+//! PWM and servos need the same timer, so firmware has one or the other. For work in a task, use
 //! [`Timer`](crate::timer::Timer).
 
 use core::fmt;
@@ -18,8 +18,10 @@ const NMI_SELECT: u32 = 0x3FF0_0000;
 const EDGE_INTERRUPTS: u32 = 0x3FF0_0004;
 const FRC1_EDGE_SHIFT: u32 = 1;
 
-/// Running, at a sixteenth of 80 MHz.
-const RUN: u32 = 1 << 7 | 1 << 2;
+/// Running, at 80 MHz.
+pub(crate) const RUN_UNDIVIDED: u32 = 1 << 7;
+/// Running, at a sixteenth of that.
+const RUN: u32 = RUN_UNDIVIDED | 1 << 2;
 const RELOAD: u32 = 1 << 6;
 const TICKS_PER_MICROSECOND: u32 = 5;
 
@@ -115,13 +117,18 @@ fn start(microseconds: u64, control: u32) -> Result<(), OutOfRange> {
     if !(SHORTEST..=LONGEST).contains(&microseconds) {
         return Err(OutOfRange);
     }
-    // SAFETY: an `Alarm` exists only while its timer has FRC1.
+    run(microseconds as u32 * TICKS_PER_MICROSECOND, control);
+    Ok(())
+}
+
+/// Only for FRC1's owner.
+pub(crate) fn run(ticks: u32, control: u32) {
+    // SAFETY: it changes FRC1 alone, and no handler comes between the read and the write.
     critical_section::with(|_| unsafe {
         sys::WRITE_PERI_REG(CONTROL, control);
-        sys::WRITE_PERI_REG(LOAD, microseconds as u32 * TICKS_PER_MICROSECOND);
+        sys::WRITE_PERI_REG(LOAD, ticks);
         sys::SET_PERI_REG_BITS(EDGE_INTERRUPTS, 1, 1, FRC1_EDGE_SHIFT);
     });
-    Ok(())
 }
 
 /// Only for FRC1's owner.
@@ -131,6 +138,18 @@ pub(crate) fn stop() {
         sys::SET_PERI_REG_BITS(EDGE_INTERRUPTS, 1, 0, FRC1_EDGE_SHIFT);
         sys::WRITE_PERI_REG(CONTROL, 0);
     });
+}
+
+/// Waits until no NMI is due for `ticks`. It gives up after some 100 µs, as C may keep FRC1 that busy.
+#[cfg(feature = "ws2812")]
+#[inline(always)]
+pub(crate) fn wait_for_lull(ticks: u32) {
+    const COUNT: u32 = 0x6000_0604;
+    // SAFETY: reading these has no effect.
+    let read = |register| unsafe { sys::READ_PERI_REG(register) };
+    if read(NMI_SELECT) != 0 {
+        (0..512).find(|_| read(COUNT) >= ticks);
+    }
 }
 
 impl Deref for HardwareTimer {
@@ -143,7 +162,7 @@ impl Deref for HardwareTimer {
 
 impl Drop for HardwareTimer {
     fn drop(&mut self) {
-        // SAFETY: the interrupt is this timer's. libpwm unmasks it again, so it loses the routine.
+        // SAFETY: the interrupt is this timer's. C may unmask it again, so it loses the routine.
         critical_section::with(|_| unsafe {
             sys::ETS_FRC1_INTR_DISABLE();
             sys::ETS_FRC_TIMER1_INTR_ATTACH(Some(sys::nonos_call_handler), core::ptr::null_mut());

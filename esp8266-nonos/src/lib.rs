@@ -51,8 +51,11 @@ pub mod system;
 pub mod task;
 pub mod time;
 pub mod timer;
+pub mod timing;
 pub mod uart;
 pub mod wifi;
+#[cfg(feature = "ws2812")]
+pub mod ws2812;
 
 /// Masks interrupts around a closure. Sections nest, and hold through the SDK's own locking.
 #[doc(alias("ets_intr_lock", "ets_intr_unlock", "ETS_INTR_LOCK"))]

@@ -75,6 +75,13 @@ impl Chip for Backend {
         }
     }
 
+    fn last_edge(&self, pin: u8) -> Duration {
+        match self {
+            Self::Emulator(emulator) => emulator.last_edge(pin),
+            Self::Simulator(simulator) => simulator.last_edge(pin),
+        }
+    }
+
     fn apply(&mut self, input: Input) {
         self.chip().apply(input);
     }

@@ -10,7 +10,7 @@ use cargo_nonos::{ChipTools, Firmware, Request};
 /// Makes the test program build this image of `tests/firmware`, and do nothing else.
 const BUILD_ONLY: &str = "NONOS_BUILD_ONLY";
 /// Those that `tests/firmware` always has. Each other set costs a build of the library.
-const SHARED_FEATURES: &str = "espnow,json,ota,services,smartconfig,sniffer";
+const SHARED_FEATURES: &str = "espnow,json,ota,services,smartconfig,sniffer,ws2812";
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
 /// `None` where the SDK or a cross tool is missing.

@@ -216,7 +216,7 @@ fn rises(bench: &Bench, pin: u8) -> Vec<Duration> {
 }
 
 /// The share of the time from `start` to `end` for which `pin` was high.
-fn duty(bench: &Bench, pin: u8, start: Duration, end: Duration) -> f64 {
+pub fn duty(bench: &Bench, pin: u8, start: Duration, end: Duration) -> f64 {
     let (mut high, mut until) = (Duration::ZERO, end);
     for change in bench
         .pin_changes
@@ -240,27 +240,18 @@ fn pwm_is_accurate(bench: &mut Bench, period_us: u64) {
     let settled = bench.now() + period * 3 + ms(6);
     bench.expect("stopped");
 
-    // A period starts with the rise of the long pulse.
-    let rises = rises(bench, 12);
-    let is_long = |&time: &Duration| duty(bench, 12, time, time + Duration::from_micros(20)) > 0.99;
-    let starts: Vec<_> = rises
-        .into_iter()
-        .filter(|&time| time > settled)
-        .filter(is_long)
-        .collect();
+    let mut starts = rises(bench, 12);
+    starts.retain(|&time| time > settled);
     let measured = (starts[8] - starts[0]) / 8;
     println!("period {measured:?}");
-    let highest = bench.all("highest")[0].parse::<f64>().unwrap() / f64::from(u16::MAX);
-    assert!((highest - (1.0 - 100.0 / period_us as f64)).abs() < 1e-4);
+    assert_eq!(bench.all("highest"), [u16::MAX.to_string()]);
     for (pin, thousandths) in PWM_PINS.into_iter().zip(duties) {
-        let wanted = highest.min(f64::from(thousandths) / 1000.0);
+        let wanted = f64::from(thousandths * u32::from(u16::MAX) / 1000) / f64::from(u16::MAX);
         let measured = duty(bench, pin, starts[0], starts[8]);
         println!("duty {wanted:.4}: {measured:.4}");
-        // The NMI's latency takes up to 2 us from a pulse, which is over 1% of a short one.
-        let tolerance = (wanted / 100.0).max(2.0 / period_us as f64);
-        assert!((measured - wanted).abs() <= tolerance);
+        assert!((measured - wanted).abs() <= 0.2 / period_us as f64);
     }
-    assert!(measured.abs_diff(period) < period / 100);
+    assert!(measured.abs_diff(period) < Duration::from_nanos(100));
 
     let stopped = bench.now();
     bench.wait(period * 3);

@@ -78,6 +78,7 @@ fn unsafe_handlers_do_not_link() {
     let complaint = Image::of_tests("refused_handlers").link_error();
     for (function, problem) in [
         ("calls_the_sdk", "calls `system_get_chip_id`"),
+        ("asks_the_sdk_in_a_task", "calls `system_get_cpu_freq`"),
         ("calls_flash_code", "in flash (.irom0.text)"),
         ("reads_a_flash_constant", "TABLE`, which is in flash"),
         ("reads_flash_bytes", "only a task may use"),

@@ -34,6 +34,7 @@ mod tls;
 mod tooling;
 mod updates;
 mod wifi;
+mod wiring;
 
 use std::process::ExitCode;
 
@@ -71,6 +72,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     tooling::trials,
     updates::trials,
     wifi::trials,
+    wiring::trials,
 ];
 
 fn main() -> ExitCode {

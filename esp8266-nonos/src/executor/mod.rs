@@ -24,6 +24,7 @@
 
 mod clock;
 pub(crate) mod shared;
+pub(crate) mod turn;
 pub(crate) mod wait;
 
 use core::cell::OnceCell;

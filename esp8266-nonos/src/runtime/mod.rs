@@ -13,7 +13,6 @@ mod out_of_memory;
 pub mod registry;
 pub mod stack;
 pub mod start;
-#[allow(dead_code, reason = "it depends on features")]
 mod task_bound;
 pub mod testing;
 
@@ -22,7 +21,6 @@ use core::alloc::Layout;
 use core::marker::PhantomData;
 use core::ops::Deref;
 
-#[allow(unused_imports, reason = "it depends on features")]
 pub use task_bound::TaskBound;
 
 pub use out_of_memory::OutOfMemory;

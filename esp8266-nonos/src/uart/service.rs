@@ -15,6 +15,8 @@ use crate::runtime::TaskLocal;
 use crate::runtime::handler::Handler;
 use crate::runtime::job::Job;
 use crate::sys;
+#[cfg(feature = "ws2812")]
+use crate::ws2812::frame;
 
 /// Received bytes, oldest first.
 pub struct Ring {
@@ -146,6 +148,10 @@ extern "C" fn uart_interrupt(_: *mut c_void) {
 
 fn note_room(port: Port) {
     if port.read(RAW_EVENTS) & port.read(ENABLED_EVENTS) & TX_LOW != 0 {
+        #[cfg(feature = "ws2812")]
+        if port == Port::ONE && frame::refill() == frame::State::Sending {
+            return port.write(CLEAR_EVENTS, TX_LOW);
+        }
         port.change(ENABLED_EVENTS, TX_LOW, 0);
         DELIVER.schedule();
     }

@@ -12,6 +12,7 @@ use crate::gpio::{AnyPin, Gpio};
 use crate::runtime::TaskOnly;
 
 const FORMAT_MASK: u32 = 0x3F;
+const INVERTED: u32 = 1 << 22;
 const TX_THRESHOLD_SHIFT: u32 = 8;
 /// With this many bytes left to send, a waiting writer is woken.
 const REFILL_BELOW: u32 = 32;
@@ -30,6 +31,8 @@ impl Transmitter {
         const FUNCTION: u32 = 2;
         let mut transmitter = Self::on(Port::ONE);
         transmitter.set_config(config)?;
+        // A restart may have left it so.
+        transmitter.set_inverted(false);
         AnyPin::from(tx).select(FUNCTION);
         Ok(transmitter)
     }
@@ -49,6 +52,10 @@ impl Transmitter {
         self.0.write(DIVIDER, divider);
         self.0.change(FORMAT, FORMAT_MASK, config.format());
         Ok(())
+    }
+
+    pub(crate) fn set_inverted(&mut self, is_inverted: bool) {
+        (self.0).change(FORMAT, INVERTED, INVERTED * u32::from(is_inverted));
     }
 
     /// Queues as many of `bytes` as there is room for, and returns how many that is.
@@ -106,7 +113,7 @@ impl Transmitter {
         self.0.room()
     }
 
-    fn wake_below<T>(&self, unsent: u32, context: &Context<'_>) -> Poll<T> {
+    pub(crate) fn wake_below<T>(&self, unsent: u32, context: &Context<'_>) -> Poll<T> {
         if service::IS_FOREIGN.get().get() {
             context.waker().wake_by_ref();
             return Poll::Pending;

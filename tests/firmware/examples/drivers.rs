@@ -266,7 +266,7 @@ fn number(question: &str) -> u32 {
     ask(question).parse().unwrap()
 }
 
-/// The duties, in thousandths, are all set at once, which libpwm alone would not apply.
+/// The duties, in thousandths, are all set within one period.
 fn pwm_is_accurate(sdk: Sdk) {
     let pins = sdk.pins;
     let period = Duration::from_micros(number("period?").into());

@@ -11,7 +11,7 @@ use core::hint::black_box;
 use esp8266_nonos::constant::FlashBytes;
 use esp8266_nonos::gpio::{EdgeInput, MainPin, Pull, Trigger};
 use esp8266_nonos::task::TaskLocal;
-use esp8266_nonos::{Sdk, flash_bytes, println, system};
+use esp8266_nonos::{Sdk, flash_bytes, println, system, timing};
 use esp8266_nonos_test_firmware::after;
 
 #[esp8266_nonos::main]
@@ -27,6 +27,7 @@ fn main(sdk: Sdk) {
     handle(pins.gpio13, formats);
     let bytes = black_box(flash_bytes!(b"far"));
     handle(pins.gpio14, move || reads_flash_bytes(bytes));
+    timing::uninterrupted(asks_the_sdk_in_a_task);
 }
 
 fn handle(pin: impl Into<MainPin>, work: impl Fn() + Send + 'static) {
@@ -34,6 +35,11 @@ fn handle(pin: impl Into<MainPin>, work: impl Fn() + Send + 'static) {
     input
         .on_interrupt(Trigger::Rising, move |_| work())
         .detach();
+}
+
+#[inline(never)]
+fn asks_the_sdk_in_a_task() {
+    black_box(system::cpu_frequency());
 }
 
 #[inline(never)]

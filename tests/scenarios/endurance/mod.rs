@@ -31,7 +31,7 @@ fn setting<T: std::str::FromStr>(name: &str) -> Option<T> {
     Some(number.unwrap_or_else(|| panic!("{name} is not a number")))
 }
 
-fn scale() -> f64 {
+pub fn scale() -> f64 {
     setting("NONOS_SOAK_SCALE").unwrap_or(SCALE_IN_CI)
 }
 

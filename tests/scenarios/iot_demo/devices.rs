@@ -101,8 +101,7 @@ pub fn light(bench: &mut Bench) {
     bench.expect("online");
     let answer = GUEST.discover(bench, QUESTION).unwrap();
     assert!(answer.starts_with("I'm Light."), "{answer}");
-    // The most that libpwm makes at this period.
-    expect_brightness(bench, [0.9; 5]);
+    expect_brightness(bench, [1.0; 5]);
 
     let mut setting = json!({"period": 2000, "rgb":
         {"red": 0, "green": 4444, "blue": 11111, "cwhite": 22222, "wwhite": 33333}});
@@ -135,7 +134,7 @@ pub fn light(bench: &mut Bench) {
     setting["rgb"]["red"] = 222_222.into();
     power_cycle(bench);
     assert_eq!(GUEST.get(bench, LIGHT).ok(), setting);
-    expect_brightness(bench, [0.95, 0.1, 0.25, 0.5, 0.75]);
+    expect_brightness(bench, [1.0, 0.1, 0.25, 0.5, 0.75]);
     GUEST.post(bench, "/config?command=reset", "").ok();
     await_restart(bench);
     bench.expect("online");

@@ -20,6 +20,12 @@ pub trait Chip {
     /// The present chip time.
     fn now(&self) -> Duration;
 
+    /// When the [`Event::Pin`] that was just reported for `pin` took place. That is before
+    /// [`now`](Self::now) if a serial port made the edge in the middle of an instruction.
+    fn last_edge(&self, _pin: u8) -> Duration {
+        self.now()
+    }
+
     /// Applies `input` at the present time.
     fn apply(&mut self, input: Input);
 

@@ -274,6 +274,11 @@ impl Chip for Emulator {
         time::to_duration(self.now)
     }
 
+    fn last_edge(&self, pin: u8) -> Duration {
+        let edge = self.peripherals.serial_edge(pin).unwrap_or(self.now);
+        self.now() - time::to_duration(self.now - edge)
+    }
+
     fn apply(&mut self, input: Input) {
         self.cpu.idle.stir();
         let is_on = matches!(self.state, State::Running | State::Waiting);

@@ -131,7 +131,7 @@ impl<C: Chip> Runner<C> {
         let event = self.chips[index].run(until);
         if index == 0 {
             if let Some(Event::Pin { pin, drive }) = event {
-                self.board.note(pin, drive);
+                self.board.note(pin, drive, self.chips[0].last_edge(pin));
             }
             self.board.settle(&mut self.chips[0]);
         }

@@ -4,6 +4,7 @@ use esp8266_nonos_chip::{Drive, Event};
 
 use super::Registers;
 use super::hspi::Lines;
+use super::uart_line::Edge;
 use crate::outbox::Outbox;
 
 const OUTPUT: u32 = 0x6000_0300;
@@ -42,6 +43,9 @@ const MISO: usize = 12;
 const MOSI: usize = 13;
 const HSPI_CLOCK: usize = 14;
 
+const UART1_FUNCTION: u32 = 2;
+const UART1_TX: usize = 2;
+
 const PINS: usize = 17;
 const LOW_PINS: u32 = 0xFFFF;
 
@@ -68,6 +72,8 @@ pub struct Gpio {
     levels: u32,
     status: u32,
     hspi: Lines,
+    /// UART1's latest edge since firmware set its pin up.
+    serial: Option<Edge>,
 }
 
 impl Gpio {
@@ -117,16 +123,33 @@ impl Gpio {
         function_of(MISO, registers) == HSPI_FUNCTION && self.levels >> MISO & 1 != 0
     }
 
+    pub fn show_serial(&mut self, edge: Edge, registers: &Registers, outbox: &mut Outbox) {
+        if !self.is_booting && self.shown[UART1_TX].is_some() {
+            self.serial = Some(edge);
+            self.show_hspi(self.hspi, registers, outbox);
+        }
+    }
+
+    /// UART1's latest edge, if `pin` shows it.
+    pub fn serial_edge(&self, pin: usize, registers: &Registers) -> Option<Edge> {
+        let is_connected = pin == UART1_TX && function_of(pin, registers) == UART1_FUNCTION;
+        self.serial.filter(|_| is_connected)
+    }
+
     /// Brings every pad up to date, with `lines` on those that are HSPI's.
     pub fn show_hspi(&mut self, lines: Lines, registers: &Registers, outbox: &mut Outbox) {
         self.hspi = lines;
         for pin in 0..PINS {
-            let drive = match pin {
+            let level = match pin {
                 MOSI | HSPI_CLOCK if function_of(pin, registers) == HSPI_FUNCTION => {
-                    let is_high = if pin == MOSI { lines.data } else { lines.clock };
-                    if is_high { Drive::High } else { Drive::Low }
+                    Some(if pin == MOSI { lines.data } else { lines.clock })
                 }
-                _ => drive_of(pin, registers),
+                _ => self.serial_edge(pin, registers).map(|edge| edge.is_high),
+            };
+            let drive = match level {
+                Some(true) => Drive::High,
+                Some(false) => Drive::Low,
+                None => drive_of(pin, registers),
             };
             self.set_inside(pin, drive, outbox);
         }
@@ -138,7 +161,7 @@ impl Gpio {
         for pin in PULLED_UP {
             registers[mux(pin)] = PULL_UP;
         }
-        (self.selects_loader, self.status) = (false, 0);
+        (self.selects_loader, self.status, self.serial) = (false, 0, None);
         self.show_hspi(Lines::default(), registers, outbox);
     }
 

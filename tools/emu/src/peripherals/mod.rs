@@ -11,6 +11,7 @@ mod radio;
 pub mod rtc;
 mod timers;
 pub mod uart;
+mod uart_line;
 pub mod watchdog;
 
 use std::ops::Range;
@@ -289,6 +290,9 @@ impl Peripherals {
         for uart in &mut self.uarts {
             uart.advance(now, &self.registers, &mut self.outbox);
         }
+        if let Some(edge) = self.uarts[1].line.take_due(now) {
+            (self.gpio).show_serial(edge, &self.registers, &mut self.outbox);
+        }
         if self.flash_ready <= now {
             self.flash_ready = NEVER;
         }
@@ -437,6 +441,12 @@ impl Peripherals {
     pub fn expect_flash_ready(&mut self, time: Ticks) {
         self.flash_ready = time;
         self.refresh();
+    }
+
+    /// When a serial port last changed `pin`, if one has it.
+    pub fn serial_edge(&self, pin: u8) -> Option<Ticks> {
+        let edge = self.gpio.serial_edge(pin.into(), &self.registers);
+        edge.map(|edge| edge.time)
     }
 
     pub fn drive_pin(&mut self, pin: u8, drive: Drive) {

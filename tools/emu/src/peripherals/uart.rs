@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::uart_line::Line;
 use super::{Registers, UART_FIFOS};
 use crate::outbox::Outbox;
 use crate::time::{BUS_CYCLE, MICROSECOND, NEVER, Ticks};
@@ -56,6 +57,8 @@ pub struct Uart {
     /// The time for a byte, where that is not by the baud rate.
     pub hurried: Option<Ticks>,
     pub is_muted: bool,
+    /// Only UART1 shows its bits.
+    pub line: Line,
     /// The byte that is on the wire, then those in the FIFO.
     outgoing: VecDeque<Outgoing>,
     next_departure: Ticks,
@@ -75,6 +78,7 @@ impl Uart {
             port,
             hurried: None,
             is_muted: false,
+            line: Line::default(),
             outgoing: VecDeque::new(),
             next_departure: NEVER,
             edges: 0,
@@ -90,6 +94,7 @@ impl Uart {
     pub fn reset(&mut self, registers: &mut Registers) {
         self.slow_down();
         self.outgoing.clear();
+        self.line = Line::default();
         self.next_departure = NEVER;
         self.fifo.clear();
         self.events = 0;
@@ -119,8 +124,23 @@ impl Uart {
         let data_bits = 5 + (format >> 2 & 3);
         let stop_half_bits = [2, 2, 3, 4][(format >> 4 & 3) as usize];
         let half_bits = 2 * (1 + data_bits + u32::from(format & PARITY != 0)) + stop_half_bits;
-        let divider = (registers[self.base() + DIVIDER] & 0xF_FFFF).max(1);
-        u64::from(divider * half_bits) * BUS_CYCLE / 2
+        u64::from(half_bits) * self.bit_time(registers) / 2
+    }
+
+    fn bit_time(&self, registers: &Registers) -> Ticks {
+        u64::from(registers[self.base() + DIVIDER] & 0xF_FFFF).max(1) * BUS_CYCLE
+    }
+
+    /// Puts the next byte, if there is one, on the wire.
+    fn depart(&mut self, start: Ticks, registers: &Registers) {
+        let Some(next) = self.outgoing.front() else {
+            return self.next_departure = NEVER;
+        };
+        self.next_departure = start + self.byte_time(registers);
+        if self.port == 1 {
+            let (format, bit_time) = (registers[self.base() + FORMAT], self.bit_time(registers));
+            self.line.send(next.byte, format, start, bit_time);
+        }
     }
 
     pub fn backlog(&self, registers: &Registers) -> Ticks {
@@ -166,13 +186,13 @@ impl Uart {
         let value = registers[address];
         match address - self.base() {
             FIFO if self.outgoing.len() <= FIFO_SIZE => {
-                if self.outgoing.is_empty() {
-                    self.next_departure = now + self.byte_time(registers);
-                }
                 self.outgoing.push_back(Outgoing {
                     byte: value as u8,
                     is_to_be_reported: !self.is_muted,
                 });
+                if self.outgoing.len() == 1 {
+                    self.depart(now, registers);
+                }
                 if registers[self.base() + FORMAT] & LOOPBACK != 0 {
                     self.receive(&[value as u8], now, registers);
                 }
@@ -180,6 +200,9 @@ impl Uart {
             AUTOBAUD if value & 1 == 0 => self.edges = 0,
             INTERRUPT_CLEAR => self.events &= !value,
             FORMAT => {
+                if self.port == 1 {
+                    self.line.set_format(value, now);
+                }
                 if value & RX_RESET != 0 {
                     self.fifo.clear();
                 }
@@ -203,7 +226,8 @@ impl Uart {
     }
 
     pub fn due(&self) -> Ticks {
-        self.next_arrival.min(self.timeout).min(self.next_departure)
+        let sending = self.next_departure.min(self.line.due());
+        self.next_arrival.min(self.timeout).min(sending)
     }
 
     /// Reports the bytes that have yet to leave. They still take their time.
@@ -221,10 +245,7 @@ impl Uart {
             if let Some(sent) = sent.filter(|sent| sent.is_to_be_reported) {
                 outbox.push_serial(self.port, sent.byte, now);
             }
-            self.next_departure = match self.outgoing.is_empty() {
-                true => NEVER,
-                false => self.next_departure + self.byte_time(registers),
-            };
+            self.depart(self.next_departure, registers);
         }
         while self.next_arrival <= now {
             let arrival = self.next_arrival;

@@ -31,7 +31,7 @@ const ADVICE: &str = "Inlined functions are not listed. Do this work in a task: 
 const FLASH: Range<u64> = 0x4020_0000..0x4030_0000;
 
 /// What a handler may call outside Rust: each is re-entrant, and reaches only IRAM and the ROM.
-const HARMLESS: [&str; 17] = [
+const HARMLESS: [&str; 19] = [
     "bcmp",
     "ets_delay_us",
     "ets_isr_mask",
@@ -46,6 +46,8 @@ const HARMLESS: [&str; 17] = [
     "nonos_call_handler",
     "nonos_critical_enter",
     "nonos_critical_exit",
+    "nonos_cycle_count",
+    "nonos_delay",
     "strlen",
     "system_get_time",
     "system_os_post",

@@ -1,17 +1,24 @@
 //! Things wired to the first chip's pins. See [`Runner::attach`](crate::Runner::attach).
 
+mod dht22;
+mod ds18b20;
 mod i2c;
 mod spi;
 mod vcd;
+mod ws2812;
 
+use std::cmp;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use esp8266_nonos_chip::{Chip, Drive, Input};
 
+pub use dht22::Dht22;
+pub use ds18b20::Ds18b20;
 pub use i2c::I2cDevice;
 pub use spi::SpiDevice;
 pub use vcd::Vcd;
+pub use ws2812::Ws2812;
 
 const PINS: usize = 17;
 
@@ -46,6 +53,7 @@ impl<D: ?Sized> Attached<D> {
 pub struct Wires {
     chip: [Drive; PINS],
     devices: [Drive; PINS],
+    last_edges: [Duration; PINS],
 }
 
 impl Wires {
@@ -62,6 +70,13 @@ impl Wires {
     pub fn is_high(&self, pin: u8) -> bool {
         self.level(pin) == Some(true)
     }
+
+    /// When the chip last changed how it drives `pin`. For a serial port's edge this is exact, where
+    /// the time of an update is the end of an instruction.
+    pub fn last_edge(&self, pin: u8) -> Duration {
+        let time = self.last_edges.get(usize::from(pin));
+        time.copied().unwrap_or_default()
+    }
 }
 
 /// The devices, and the wires between them and the chip.
@@ -77,22 +92,24 @@ impl Board {
         devices.filter_map(|device| device.lock().deadline()).min()
     }
 
-    pub fn note(&mut self, pin: u8, drive: Drive) {
+    pub fn note(&mut self, pin: u8, drive: Drive, time: Duration) {
         self.wires.chip[usize::from(pin)] = drive;
+        self.wires.last_edges[usize::from(pin)] = time;
     }
 
     /// Lets the devices answer the wires, and each other, until nothing changes.
-    pub fn settle(&mut self, chip: &mut impl Chip) {
+    pub fn settle(&mut self, chip: &mut dyn Chip) {
         let mut changed = !self.devices.is_empty();
         while std::mem::take(&mut changed) {
+            let mut drives = [Drive::Floating; PINS];
             for device in &self.devices {
-                device.lock().update(chip.now(), &self.wires);
+                let mut device = device.lock();
+                device.update(chip.now(), &self.wires);
+                for (pin, drive) in (0..).zip(&mut drives) {
+                    *drive = cmp::max_by_key(*drive, device.drive(pin), |&drive| strength(drive));
+                }
             }
-            for (pin, before) in (0..).zip(&mut self.wires.devices) {
-                let drives = self.devices.iter().map(|device| device.lock().drive(pin));
-                let drive = drives
-                    .max_by_key(|&drive| strength(drive))
-                    .unwrap_or_default();
+            for ((pin, before), drive) in (0..).zip(&mut self.wires.devices).zip(drives) {
                 if std::mem::replace(before, drive) != drive {
                     chip.apply(Input::Pin { pin, drive });
                     changed = true;
@@ -151,5 +168,40 @@ impl Device for Pulses {
 
     fn deadline(&self) -> Option<Duration> {
         self.next_edge.filter(|_| self.edges_left > 0)
+    }
+}
+
+/// Plays the chip for one device, on a wire with a pull-up.
+#[cfg(test)]
+struct Rig<D> {
+    device: D,
+    wires: Wires,
+    now: Duration,
+}
+
+#[cfg(test)]
+impl<D: Device> Rig<D> {
+    const PIN: u8 = 0;
+
+    fn new(device: D) -> Self {
+        let (wires, now) = Default::default();
+        Self { device, wires, now }
+    }
+
+    /// Lets go of the wire or sinks it for `length`, and gives its level at the end.
+    fn hold(&mut self, is_high: bool, length: Duration) -> bool {
+        let end = self.now + length;
+        self.wires.chip[0] = if is_high { Drive::PullUp } else { Drive::Low };
+        self.wires.last_edges[0] = self.now;
+        loop {
+            for _ in 0..2 {
+                self.device.update(self.now, &self.wires);
+                self.wires.devices[0] = self.device.drive(Self::PIN);
+            }
+            if self.now == end {
+                return self.wires.is_high(Self::PIN);
+            }
+            self.now = self.device.deadline().map_or(end, |time| time.min(end));
+        }
     }
 }

@@ -6,7 +6,7 @@ use std::ptr;
 use std::time::Duration;
 
 use super::context::call_firmware;
-use super::{frc1, gpio, pwm, uart};
+use super::{frc1, gpio, pwm, uart, waveform};
 use crate::api::{ETS_FRC_TIMER1_INUM, ETS_GPIO_INUM, ETS_UART_INUM, ets_isr_t};
 
 pub const INTERRUPTS: usize = 14;
@@ -24,7 +24,7 @@ thread_local! {
 
 /// `wake`, or the time at which a device needs [`advance`] if that is sooner.
 pub fn soonest(wake: Option<Duration>) -> Option<Duration> {
-    let times = [wake, uart::due(), frc1::due(), pwm::due()];
+    let times = [wake, uart::due(), frc1::due(), pwm::due(), waveform::due()];
     times.into_iter().flatten().min()
 }
 
@@ -33,6 +33,7 @@ pub fn advance() {
     uart::advance();
     frc1::advance();
     pwm::advance();
+    waveform::advance();
     if IN_CRITICAL_SECTION.get() || LOCKED.get() || IN_HANDLER.get() {
         return;
     }

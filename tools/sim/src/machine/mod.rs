@@ -14,6 +14,7 @@ pub mod pwm;
 pub mod scheduler;
 pub mod uart;
 pub mod watchdog;
+pub mod waveform;
 
 use std::cell::RefCell;
 use std::collections::VecDeque;

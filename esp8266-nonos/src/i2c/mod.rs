@@ -1,11 +1,16 @@
 //! An I2C master on any two pins, with 7-bit addresses.
 //!
-//! The chip has no I2C hardware, so a transfer holds up every task for as long as it takes. An
-//! interrupt only stretches a clock pulse. There must be no other master on the bus.
+//! The chip has no I2C hardware, so a blocking transfer holds up every task for as long as it takes,
+//! and an async one for a millisecond at a time. An interrupt only stretches a clock pulse. There
+//! must be no other master on the bus.
+
+#[cfg(feature = "async")]
+mod asynch;
+mod transaction;
 
 use core::fmt;
 
-use embedded_hal::i2c::{self, ErrorKind, NoAcknowledgeSource, Operation};
+use embedded_hal::i2c::{self, ErrorKind, NoAcknowledgeSource};
 
 use crate::flash_str;
 use crate::gpio::{AnyPin, Level, OpenDrain, Pull};
@@ -69,7 +74,8 @@ pub enum Error {
     InvalidAddress,
 }
 
-/// An I2C master. Use it through [`embedded_hal::i2c::I2c`], or step by step as C does.
+/// An I2C master. Use it through [`embedded_hal::i2c::I2c`] or its async twin, or step by step
+/// as C does.
 #[derive(Debug)]
 pub struct I2c {
     sda: OpenDrain,
@@ -218,59 +224,10 @@ impl I2c {
         // SAFETY: it only waits.
         unsafe { sys::os_delay_us(self.half_period_us) };
     }
-
-    /// Runs operations that all go one way, under one start.
-    fn run(&mut self, address: u8, operations: &mut [Operation<'_>]) -> Result<(), Error> {
-        let reads = operations.first().is_some_and(is_read);
-        self.start()?;
-        if !self.write_byte(address << 1 | u8::from(reads))? {
-            return Err(Error::NoDevice);
-        }
-        let length = |operation: &Operation<'_>| match operation {
-            Operation::Read(buffer) => buffer.len(),
-            Operation::Write(_) => 0,
-        };
-        let mut unread: usize = operations.iter().map(length).sum();
-        if reads && unread == 0 {
-            // The device has the data line until it has sent a byte and had no acknowledgement.
-            self.read_byte(false)?;
-        }
-        for operation in operations {
-            match operation {
-                Operation::Read(buffer) => {
-                    for byte in buffer.iter_mut() {
-                        unread -= 1;
-                        *byte = self.read_byte(unread != 0)?;
-                    }
-                }
-                Operation::Write(bytes) => {
-                    for &byte in bytes.iter() {
-                        self.write_byte(byte)?.then_some(()).ok_or(Error::Refused)?;
-                    }
-                }
-            }
-        }
-        Ok(())
-    }
-}
-
-fn is_read(operation: &Operation<'_>) -> bool {
-    matches!(operation, Operation::Read(_))
 }
 
 impl i2c::ErrorType for I2c {
     type Error = Error;
-}
-
-impl i2c::I2c for I2c {
-    fn transaction(&mut self, address: u8, operations: &mut [Operation<'_>]) -> Result<(), Error> {
-        if address > 0x7F {
-            return Err(Error::InvalidAddress);
-        }
-        let mut runs = operations.chunk_by_mut(|a, b| is_read(a) == is_read(b));
-        let result = runs.try_for_each(|run| self.run(address, run));
-        result.and(self.stop())
-    }
 }
 
 impl i2c::Error for Error {

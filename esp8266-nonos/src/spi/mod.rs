@@ -1,7 +1,11 @@
 //! An SPI master on HSPI, the controller that the flash does not use.
 //!
 //! It is a bus: select each device with an [`Output`](crate::gpio::Output), or with
-//! embedded-hal-bus. A transfer holds up every task for as long as it takes.
+//! embedded-hal-bus. A blocking transfer holds up every task for as long as it takes, and an async
+//! one for a millisecond at a time.
+
+#[cfg(feature = "async")]
+mod asynch;
 
 use core::convert::Infallible;
 use core::fmt;
@@ -90,7 +94,7 @@ pub enum ConfigError {
     Frequency,
 }
 
-/// An SPI master. Use it through [`SpiBus`].
+/// An SPI master. Use it through [`SpiBus`] or its async twin.
 #[derive(Debug)]
 #[doc(alias("SPIMasterSendData", "SPIMasterRecvData", "spi_mast_byte_write"))]
 pub struct Spi(());
@@ -128,7 +132,9 @@ impl Spi {
     pub fn set_config(&mut self, config: Config) -> Result<(), ConfigError> {
         let idle_high = u32::from(config.mode.polarity == Polarity::IdleHigh);
         let late = u32::from(config.mode.phase == Phase::CaptureOnSecondTransition);
-        self.set(CLOCK, config.clock()?);
+        let clock = config.clock()?;
+        self.wait();
+        self.set(CLOCK, clock);
         self.set(CONTROL, if config.lsb_first { LSB_FIRST } else { 0 });
         // The hardware names the edge by its direction, and a mode by its order.
         self.set(USER, FULL_DUPLEX | (late ^ idle_high) << OUTPUT_EDGE_SHIFT);
@@ -147,8 +153,18 @@ impl Spi {
         unsafe { sys::WRITE_PERI_REG(register, value) }
     }
 
-    /// Exchanges `length` bytes, 1 to [`BUFFER_SIZE`]: those of `bytes`, then zeros.
-    fn shift(&mut self, bytes: &[u8], length: usize) {
+    fn is_busy(&self) -> bool {
+        self.get(COMMAND) & BUSY != 0
+    }
+
+    fn wait(&self) {
+        while self.is_busy() {}
+    }
+
+    /// Starts to exchange `length` bytes, 1 to [`BUFFER_SIZE`]: those of `bytes`, then zeros.
+    fn begin(&mut self, bytes: &[u8], length: usize) {
+        // A dropped future may have left an exchange under way.
+        self.wait();
         for start in (0..length).step_by(4) {
             let byte = |at| bytes.get(start + at).copied().unwrap_or(0);
             let word = u32::from_le_bytes(core::array::from_fn(byte));
@@ -157,14 +173,27 @@ impl Spi {
         let last_bit = 8 * length as u32 - 1;
         self.set(LENGTHS, last_bit << 17 | last_bit << 8);
         self.set(COMMAND, BUSY);
-        while self.get(COMMAND) & BUSY != 0 {}
     }
 
+    /// Waits for the exchange to end, and gives what came in.
     fn unload(&self, buffer: &mut [u8]) {
+        self.wait();
         for (word, bytes) in (0..).zip(buffer.chunks_mut(4)) {
             bytes.copy_from_slice(&self.get(DATA + 4 * word).to_le_bytes()[..bytes.len()]);
         }
     }
+}
+
+/// Both, in pieces that fit the hardware, until the longer is used up.
+fn pieces<'a>(
+    buffer: &'a mut [u8],
+    bytes: &'a [u8],
+) -> impl Iterator<Item = (&'a mut [u8], &'a [u8])> {
+    let (mut buffers, mut chunks) = (buffer.chunks_mut(BUFFER_SIZE), bytes.chunks(BUFFER_SIZE));
+    core::iter::from_fn(move || match (buffers.next(), chunks.next()) {
+        (None, None) => None,
+        (buffer, chunk) => Some((buffer.unwrap_or_default(), chunk.unwrap_or_default())),
+    })
 }
 
 impl ErrorType for Spi {
@@ -181,27 +210,23 @@ impl SpiBus for Spi {
     }
 
     fn transfer(&mut self, buffer: &mut [u8], bytes: &[u8]) -> Result<(), Infallible> {
-        let (mut buffers, mut chunks) = (buffer.chunks_mut(BUFFER_SIZE), bytes.chunks(BUFFER_SIZE));
-        loop {
-            let buffer = buffers.next().unwrap_or_default();
-            let chunk = chunks.next().unwrap_or_default();
-            match buffer.len().max(chunk.len()) {
-                0 => return Ok(()),
-                length => self.shift(chunk, length),
-            }
+        for (buffer, bytes) in pieces(buffer, bytes) {
+            self.begin(bytes, buffer.len().max(bytes.len()));
             self.unload(buffer);
         }
+        Ok(())
     }
 
     fn transfer_in_place(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
         for chunk in bytes.chunks_mut(BUFFER_SIZE) {
-            self.shift(chunk, chunk.len());
+            self.begin(chunk, chunk.len());
             self.unload(chunk);
         }
         Ok(())
     }
 
     fn flush(&mut self) -> Result<(), Infallible> {
+        self.wait();
         Ok(())
     }
 }

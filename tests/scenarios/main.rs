@@ -13,6 +13,7 @@ mod constants;
 mod coverage;
 mod datagrams;
 mod drivers;
+mod embassy;
 mod endurance;
 mod examples;
 mod flash_chips;
@@ -34,6 +35,7 @@ mod tls;
 mod tooling;
 mod updates;
 mod wifi;
+mod wiring;
 
 use std::process::ExitCode;
 
@@ -50,6 +52,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     constants::trials,
     datagrams::trials,
     drivers::trials,
+    embassy::trials,
     endurance::trials,
     examples::trials,
     flash_chips::trials,
@@ -71,6 +74,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     tooling::trials,
     updates::trials,
     wifi::trials,
+    wiring::trials,
 ];
 
 fn main() -> ExitCode {

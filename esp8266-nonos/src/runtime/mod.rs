@@ -5,17 +5,26 @@ pub mod alarm;
 mod allocator;
 pub mod beside_c;
 mod critical;
+pub mod ending;
 pub mod exit;
 pub mod handler;
 pub mod job;
+mod out_of_memory;
 pub mod registry;
 pub mod stack;
 pub mod start;
+mod task_bound;
 pub mod testing;
 
 use alloc::boxed::Box;
 use core::alloc::Layout;
 use core::marker::PhantomData;
+use core::ops::Deref;
+
+pub use task_bound::TaskBound;
+
+pub use out_of_memory::OutOfMemory;
+pub(crate) use out_of_memory::from_out_of_memory;
 
 use crate::sys;
 
@@ -24,8 +33,20 @@ pub type TaskOnly = PhantomData<*const ()>;
 
 /// A static that only task context reaches. Tasks run one at a time, so it needs no lock.
 ///
-/// It can hold handles, and suits functions that C calls, which have no closure to keep state in.
-/// The link step refuses an interrupt handler that reaches it.
+/// It can hold any value, `Send` or not: handles, an `Rc`, or embassy-sync's types on its
+/// `NoopRawMutex`. The link step refuses an interrupt handler that reaches it.
+///
+/// ```
+/// use core::cell::Cell;
+/// use esp8266_nonos::{task::TaskLocal, timer::Timer};
+///
+/// static BLINKER: TaskLocal<Cell<Option<Timer>>> = TaskLocal::new(Cell::new(None));
+///
+/// fn stop_blinking() {
+///     BLINKER.set(None);
+/// }
+/// ```
+#[doc(alias("ThreadModeMutex", "ThreadModeRawMutex"))]
 pub struct TaskLocal<T>(T);
 
 // SAFETY: `get` is the only way in, and only the one task context can call it.
@@ -45,8 +66,14 @@ impl<T> TaskLocal<T> {
     }
 }
 
-/// The heap is down to its reserve.
-pub struct OutOfMemory;
+impl<T> Deref for TaskLocal<T> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        self.get()
+    }
+}
 
 /// `Box::new`, for callers that report a full heap.
 pub fn try_box<T>(value: T) -> Result<Box<T>, OutOfMemory> {

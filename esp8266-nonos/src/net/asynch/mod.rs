@@ -2,19 +2,25 @@
 
 #[cfg(feature = "edge-nal")]
 mod edge;
+#[cfg(feature = "edge-nal")]
+mod edge_udp;
 mod io;
 mod listener;
 mod stack;
 mod stream;
+mod tcp;
 #[cfg(feature = "tls")]
 pub mod tls;
 mod udp;
 
 use core::net::Ipv4Addr;
 
-pub use listener::TcpListener;
+#[cfg(feature = "edge-nal")]
+pub use edge_udp::{Udp, UdpPart};
+pub use listener::Acceptor;
 pub use stack::{ConnectedUdpSocket, Stack};
-pub use stream::{TcpReader, TcpStream, TcpWriter};
+pub use stream::{Reader, Stream, Writer};
+pub use tcp::{TcpListener, TcpReader, TcpStream, TcpWriter};
 pub use udp::UdpSocket;
 
 use super::dns;

@@ -3,14 +3,14 @@
 use core::fmt;
 
 use crate::flash_str;
-use crate::runtime::OutOfMemory;
+use crate::runtime::{OutOfMemory, from_out_of_memory};
 use crate::sys;
 
 /// Why a connection could not be made, or ended badly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Error {
-    /// Port 0, or an unspecified, broadcast or multicast address.
+    /// Port 0, or an unspecified, broadcast or multicast address; or not a possible host name.
     InvalidAddress,
     /// The chip has no address on a network that leads there.
     NoRoute,
@@ -31,6 +31,10 @@ pub enum Error {
     OutOfMemory,
     /// Any other of espconn's codes.
     Sdk(i8),
+    /// The host's name is unknown, or no name server answered.
+    UnknownHost,
+    /// Another listener has the port. Only binding through a trait gives this.
+    AddressInUse,
 }
 
 impl Error {
@@ -59,11 +63,7 @@ impl Error {
     }
 }
 
-impl From<OutOfMemory> for Error {
-    fn from(_: OutOfMemory) -> Self {
-        Self::OutOfMemory
-    }
-}
+from_out_of_memory!(Error);
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -76,7 +76,9 @@ impl fmt::Display for Error {
             Self::TimedOut => flash_str!("timed out"),
             Self::Aborted => flash_str!("connection aborted"),
             Self::Closed => flash_str!("the connection is closed"),
-            Self::OutOfMemory => flash_str!("out of memory"),
+            Self::UnknownHost => flash_str!("unknown host"),
+            Self::AddressInUse => flash_str!("the port is in use"),
+            Self::OutOfMemory => OutOfMemory::MESSAGE,
             Self::Sdk(code) => return write!(f, "espconn error {code}"),
         };
         message.write_to(f)

@@ -89,4 +89,8 @@ impl Chip for Backend {
     fn run(&mut self, deadline: Duration) -> Option<Event> {
         self.chip().run(deadline)
     }
+
+    fn take_warning(&mut self) -> Option<String> {
+        self.chip().take_warning()
+    }
 }

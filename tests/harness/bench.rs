@@ -82,6 +82,10 @@ impl Bench {
         self.runner.chip().apply(input);
     }
 
+    pub fn take_warning(&mut self) -> Option<String> {
+        self.runner.chip().take_warning()
+    }
+
     /// Wires a device to the pins.
     pub fn attach<D: Device + 'static>(&mut self, device: D) -> Attached<D> {
         self.runner.attach(device)

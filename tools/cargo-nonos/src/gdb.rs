@@ -109,6 +109,14 @@ fn next_byte(stream: &mut TcpStream, wait: bool) -> io::Result<Option<u8>> {
 }
 
 impl Chip for Debugged {
+    fn take_warning(&mut self) -> Option<String> {
+        self.machine.emulator.take_warning()
+    }
+
+    fn power_use(&self) -> Option<esp8266_nonos_chip::PowerUse> {
+        self.machine.emulator.power_use()
+    }
+
     fn now(&self) -> Duration {
         self.machine.emulator.now()
     }

@@ -34,6 +34,52 @@ pub trait Chip {
     /// The chip stops at the event, so the caller can answer it before more time passes. The
     /// deadline may be overshot by an operation that cannot be split.
     fn run(&mut self, deadline: Duration) -> Option<Event>;
+
+    /// Takes the oldest warning: of something that is no crash, but is probably a mistake. It is
+    /// for a person to read, and may have several lines.
+    fn take_warning(&mut self) -> Option<String> {
+        None
+    }
+
+    /// How the time so far was spent, if this chip keeps count.
+    fn power_use(&self) -> Option<PowerUse> {
+        None
+    }
+}
+
+/// A callback that holds the CPU for this long gets a [warning](Chip::take_warning).
+pub const LONGEST_CALLBACK: Duration = Duration::from_secs(3);
+
+/// That warning, but for its backtrace.
+pub const LONG_CALLBACK_WARNING: &str = "one callback has held the CPU for 3 s. It feeds the \
+    watchdog, but Wi-Fi, timers and other tasks run only once it returns, so a loop that waits for \
+    them never ends. Return and go on from an event or a timer, or `.await` in an `async fn`";
+
+/// Chip time since the first power-on, by what drew current. The first three add up to all of it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PowerUse {
+    /// With the CPU's clock running, busy or not.
+    pub awake: Duration,
+    /// In light sleep.
+    pub light_sleep: Duration,
+    /// In deep sleep.
+    pub deep_sleep: Duration,
+    /// The part of the time awake in which the radio was on.
+    pub radio_on: Duration,
+}
+
+impl fmt::Display for PowerUse {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [awake, radio, light, deep] =
+            [self.awake, self.radio_on, self.light_sleep, self.deep_sleep]
+                .map(|time| time.as_secs_f64());
+        write!(
+            f,
+            "{awake:.3} s awake, {radio:.3} s of it with the radio on; \
+             {light:.3} s in light sleep and {deep:.3} s in deep sleep"
+        )
+    }
 }
 
 /// Something that the world does to the chip.

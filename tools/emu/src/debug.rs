@@ -44,16 +44,16 @@ impl Debugger<'_> {
     /// If an event is waiting, it gives that instead and runs nothing.
     pub fn step(&mut self) -> Option<Event> {
         let chip = &mut *self.0;
-        let (instructions, deadline) = (chip.instructions, chip.now + MILLISECOND);
+        let (instructions, deadline) = (chip.instructions, chip.chip_time() + MILLISECOND);
         chip.peripherals.outbox.end_batch();
         while chip.peripherals.outbox.is_empty()
             && chip.instructions == instructions
-            && chip.now < deadline
+            && chip.chip_time() < deadline
         {
             let idle_until = match chip.state {
                 State::Running => 0,
                 State::Waiting if chip.peripherals.may_interrupt() => 0,
-                _ => deadline,
+                _ => deadline - chip.meter.light_sleep,
             };
             chip.advance(idle_until.max(chip.now + 1));
         }

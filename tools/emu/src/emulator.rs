@@ -4,17 +4,19 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::time::Duration;
 
-use esp8266_nonos_chip::{Chip, EXIT_REGISTER, EXIT_TAG, Event, Input, ResetCause};
+use esp8266_nonos_chip::{Chip, EXIT_REGISTER, EXIT_TAG, Event, Input, PowerUse, ResetCause};
 
 use crate::checker::Checker;
 use crate::cpu::{CodeCache, Cpu};
 use crate::flash_bus;
 use crate::flash_chip::FlashState;
+use crate::hold::Hold;
 use crate::identity::Identity;
 use crate::image::{self, BootImage, ImageError};
 use crate::loader::Loader;
 use crate::memory::Memory;
-use crate::peripherals::{CPU_CLOCK, Effect, Peripherals};
+use crate::peripherals::{CPU_CLOCK, Effect, Peripherals, radio, watchdog};
+use crate::power::{ANALOG_POWER, Meter};
 use crate::power_cut::FlashOperation;
 use crate::profile::Profile;
 use crate::rom::{self, Rom};
@@ -26,6 +28,8 @@ pub(crate) enum State {
     Running,
     /// The CPU waits for an interrupt.
     Waiting,
+    /// Only the RTC runs, till this chip time.
+    LightSleep(Ticks),
     /// The chip does nothing till this time, and then boots.
     Resetting(Ticks, ResetCause),
     /// The ROM's loader waits for a command.
@@ -48,7 +52,10 @@ pub struct Emulator {
     pub(crate) profile: Option<Box<Profile>>,
     pub(crate) options: Options,
     pub(crate) state: State,
+    /// Chip time, less the time in light sleep.
     pub(crate) now: Ticks,
+    pub(crate) meter: Meter,
+    pub(crate) hold: Hold,
     pub(crate) instructions: u64,
     pub(crate) cycles: u64,
     pub(crate) identity: Identity,
@@ -107,6 +114,8 @@ impl Emulator {
             options,
             state: State::Running,
             now: 0,
+            meter: Meter::default(),
+            hold: Hold::new(),
             instructions: 0,
             cycles: 0,
             identity: Identity::default(),
@@ -148,6 +157,8 @@ impl Emulator {
 
     fn boot(&mut self, cause: ResetCause) -> Result<(), ImageError> {
         self.peripherals.reset(cause, self.now);
+        self.meter_radio();
+        self.hold.end();
         if matches!(cause, ResetCause::PowerOn | ResetCause::DeepSleepWake) {
             self.peripherals.random.fill(&mut self.memory.dram[..]);
             self.peripherals.random.fill(&mut self.memory.iram[..]);
@@ -215,7 +226,12 @@ impl Emulator {
         match self.state {
             State::Stopped | State::Loading => self.now = deadline,
             State::Resetting(time, cause) if time <= self.now => self.reset(cause),
-            State::Resetting(time, _) => self.now = deadline.min(time),
+            State::Resetting(time, _) => {
+                self.meter.deep_sleep += deadline.min(time) - self.now;
+                self.now = deadline.min(time);
+            }
+            State::LightSleep(end) => self.sleep_lightly(end, deadline - self.now),
+            State::Running if self.hold.next_look <= self.now => self.look_at_hold(),
             _ if self.peripherals.due() <= self.now => {
                 self.cpu.idle.stir();
                 let effect = self.peripherals.advance(self.now, &mut self.memory);
@@ -225,8 +241,9 @@ impl Emulator {
                 self.take_interrupt();
                 let until = deadline.min(self.peripherals.due());
                 if self.state == State::Running {
-                    self.run_cpu(until);
+                    self.run_cpu(until.min(self.hold.next_look));
                 } else {
+                    self.hold.end();
                     self.now = until;
                 }
             }
@@ -245,6 +262,8 @@ impl Emulator {
             flash_bus::COMMAND => self.command_flash(value),
             flash_bus::CACHE_CONTROL => self.control_cache(value),
             flash_bus::CONTROL | CPU_CLOCK => self.time_cache_misses(),
+            radio::CLOCKS | ANALOG_POWER => self.meter_radio(),
+            watchdog::FEED => self.hold.has_fed |= self.cpu.calls.interrupted().is_none(),
             _ => self.take_effect(effect),
         }
     }
@@ -261,7 +280,9 @@ impl Emulator {
                 self.request_reset(ResetCause::HardwareWatchdog);
             }
             Some(Effect::Restart) => self.request_reset(ResetCause::Software),
+            Some(Effect::LightSleep(timer)) => self.begin_light_sleep(timer),
             Some(Effect::DeepSleep(wake)) => {
+                self.meter.switch_radio(false, self.now);
                 self.peripherals.power_down();
                 self.state = State::Resetting(wake.unwrap_or(NEVER), ResetCause::DeepSleepWake);
             }
@@ -271,7 +292,7 @@ impl Emulator {
 
 impl Chip for Emulator {
     fn now(&self) -> Duration {
-        time::to_duration(self.now)
+        time::to_duration(self.chip_time())
     }
 
     fn last_edge(&self, pin: u8) -> Duration {
@@ -292,7 +313,12 @@ impl Chip for Emulator {
                 self.adc_millivolts = Some(millivolts);
                 self.sample_adc();
             }
-            Input::Pin { pin, drive } => self.peripherals.drive_pin(pin, drive),
+            Input::Pin { pin, drive } => {
+                self.peripherals.drive_pin(pin, drive);
+                if matches!(self.state, State::LightSleep(_)) {
+                    self.wake_for_pins();
+                }
+            }
             Input::Uart(bytes) if self.loader.is_selected => self.feed_loader(&bytes),
             Input::Uart(bytes) if is_on => self.peripherals.receive_serial(&bytes, self.now),
             Input::Frame(frame) if is_on => self.peripherals.receive_frame(frame, self.now),
@@ -302,13 +328,21 @@ impl Chip for Emulator {
 
     fn run(&mut self, deadline: Duration) -> Option<Event> {
         let deadline = time::from_duration(deadline);
-        while self.peripherals.outbox.is_empty() && self.now < deadline {
-            self.advance(deadline);
+        while self.peripherals.outbox.is_empty() && self.chip_time() < deadline {
+            self.advance(deadline - self.meter.light_sleep);
         }
         if self.peripherals.outbox.is_empty() {
             self.peripherals.outbox.end_batch();
         }
         self.peripherals.outbox.pop()
+    }
+
+    fn take_warning(&mut self) -> Option<String> {
+        self.hold.warnings.pop_front()
+    }
+
+    fn power_use(&self) -> Option<PowerUse> {
+        Some(self.metered())
     }
 }
 

@@ -19,7 +19,7 @@ impl Emulator {
     }
 
     /// The instruction that the present handler came in at, then its callers.
-    fn interrupted_backtrace(&self) -> Vec<u32> {
+    pub(crate) fn interrupted_backtrace(&self) -> Vec<u32> {
         match self.cpu.calls.interrupted() {
             Some(addresses) => addresses.collect(),
             None => self.backtrace().collect(),

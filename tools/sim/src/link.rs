@@ -43,6 +43,7 @@ pub enum Reason {
     Event(Event),
     /// The process has ended, and the next one boots with this.
     Reset(ResetCause, Box<Retained>),
+    Warning(String),
 }
 
 pub struct Link(BufReader<UnixStream>);

@@ -1,5 +1,6 @@
 //! Steps a firmware process from outside.
 
+use std::collections::VecDeque;
 use std::ffi::OsString;
 use std::io::{self, ErrorKind};
 use std::mem;
@@ -25,6 +26,7 @@ pub struct Simulator {
     process: Option<Child>,
     now: Duration,
     inputs: Vec<Input>,
+    warnings: VecDeque<String>,
 }
 
 impl Simulator {
@@ -62,6 +64,7 @@ impl Simulator {
             process: None,
             now: Duration::ZERO,
             inputs: Vec::new(),
+            warnings: VecDeque::new(),
         }
     }
 
@@ -111,6 +114,10 @@ impl Simulator {
         let event = match reason {
             Reason::Deadline => None,
             Reason::Event(event) => Some(event),
+            Reason::Warning(warning) => {
+                self.warnings.push_back(warning);
+                return self.exchange(link, deadline);
+            }
             Reason::Reset(cause, retained) => {
                 self.boot_process(cause, *retained)?;
                 return Ok(Some(Event::Reset(cause)));
@@ -158,6 +165,10 @@ impl Chip for Simulator {
         };
         self.exchange(link, deadline)
             .unwrap_or_else(|error| Some(Event::Fault(self.lost(&error))))
+    }
+
+    fn take_warning(&mut self) -> Option<String> {
+        self.warnings.pop_front()
     }
 }
 

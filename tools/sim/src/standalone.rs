@@ -7,7 +7,7 @@ use std::os::unix::net::UnixStream;
 use std::time::Duration;
 use std::{env, process, thread};
 
-use esp8266_nonos_chip::Event;
+use esp8266_nonos_chip::{Chip, Event};
 use esp8266_nonos_lan::{Config, Lan};
 use esp8266_nonos_runner::Runner;
 
@@ -27,7 +27,11 @@ pub fn start() -> io::Result<UnixStream> {
 fn drive(mut runner: Runner<Simulator>) -> i32 {
     let mut stdout = io::stdout();
     loop {
-        match runner.run(runner.now() + Duration::from_secs(1)) {
+        let event = runner.run(runner.now() + Duration::from_secs(1));
+        while let Some(warning) = runner.chip().take_warning() {
+            eprintln!("warning: {warning}");
+        }
+        match event {
             Some(Event::Uart { port: 0, bytes }) => {
                 let written = stdout.write_all(&bytes).and_then(|()| stdout.flush());
                 if written.is_err() {

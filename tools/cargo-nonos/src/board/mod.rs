@@ -179,6 +179,10 @@ impl<'a> Board<'a> {
 }
 
 impl Chip for Board<'_> {
+    fn take_warning(&mut self) -> Option<String> {
+        self.chip.take_warning()
+    }
+
     fn now(&self) -> Duration {
         self.now
     }

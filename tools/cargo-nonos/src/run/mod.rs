@@ -78,6 +78,7 @@ impl RunOptions {
 pub struct Session<C> {
     runner: Runner<C>,
     end: Duration,
+    is_mid_line: bool,
     waveform: Option<Attached<Vcd<BufWriter<File>>>>,
 }
 
@@ -115,6 +116,7 @@ impl<C: Chip> Session<C> {
         Ok(Self {
             waveform: waveform.transpose()?.map(|vcd| runner.attach(vcd)),
             runner,
+            is_mid_line: false,
             end: options.seconds.unwrap_or(Duration::MAX),
         })
     }
@@ -126,6 +128,10 @@ impl<C: Chip> Session<C> {
     /// Runs until the firmware exits or crashes, time is up, or nobody reads the output.
     pub fn run(&mut self) -> Result<ExitCode> {
         let status = self.run_to_end()?;
+        if let Some(spent) = self.chip().power_use() {
+            self.end_line();
+            ui::status("Spent", spent);
+        }
         self.finish(status)
     }
 
@@ -151,7 +157,19 @@ impl<C: Chip> Session<C> {
     }
 
     fn tick(&mut self) -> Option<Event> {
-        self.runner.run(self.end.min(self.runner.now() + TICK))
+        let event = self.runner.run(self.end.min(self.runner.now() + TICK));
+        while let Some(warning) = self.chip().take_warning() {
+            self.end_line();
+            ui::line(format_args!("warning: {warning}"));
+        }
+        event
+    }
+
+    /// On a terminal, what the tool says would otherwise run on from the firmware's output.
+    fn end_line(&mut self) {
+        if std::mem::take(&mut self.is_mid_line) {
+            ui::line("");
+        }
     }
 
     fn finish(&mut self, status: ExitCode) -> Result<ExitCode> {
@@ -166,7 +184,6 @@ impl<C: Chip> Session<C> {
         let signal = catch_signals()?;
         let mut stdin = Stdin::open();
         let mut stdout = io::stdout().lock();
-        let mut mid_line = false;
         while self.runner.now() < self.end {
             let now = self.runner.now();
             if let Some(bytes) = stdin.next(now) {
@@ -181,7 +198,7 @@ impl<C: Chip> Session<C> {
             let crash = match event {
                 Some(Event::Uart { port: 0, bytes }) => {
                     stdin.saw_output(self.runner.now(), &bytes);
-                    mid_line = !bytes.ends_with(b"\n");
+                    self.is_mid_line = !bytes.ends_with(b"\n");
                     match stdout.write_all(&bytes).and_then(|()| stdout.flush()) {
                         Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
                         written => written.context("cannot write the firmware's output")?,
@@ -199,9 +216,7 @@ impl<C: Chip> Session<C> {
                 }
                 _ => continue,
             };
-            if mid_line {
-                ui::line("");
-            }
+            self.end_line();
             bail!(crash);
         }
         Ok(ExitCode::SUCCESS)

@@ -47,5 +47,8 @@ pub fn play(chip: impl Chip, case: Option<&Case>) -> Result<(Ending, String)> {
             }
         }
     };
+    while let Some(warning) = runner.chip().take_warning() {
+        output.extend(format!("\nwarning: {warning}\n").bytes());
+    }
     Ok((ending, text(&output)))
 }

@@ -26,7 +26,7 @@ impl Emulator {
     /// Runs at least one instruction, and stops by `until` or after the first that is not plain.
     pub(crate) fn run_cpu(&mut self, until: Ticks) {
         match &self.profile {
-            Some(profile) if profile.is_counting(self.now) => self.run_profiled(until),
+            Some(profile) if profile.is_counting(self.chip_time()) => self.run_profiled(until),
             _ => self.run_at_most(u64::MAX, until),
         }
     }

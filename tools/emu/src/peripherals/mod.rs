@@ -7,7 +7,7 @@ pub mod analog;
 mod efuse;
 pub mod gpio;
 mod hspi;
-mod radio;
+pub mod radio;
 pub mod rtc;
 mod timers;
 pub mod uart;
@@ -61,6 +61,8 @@ pub enum Effect {
     HardwareWatchdog,
     /// The chip sleeps till this time, if any.
     DeepSleep(Option<Ticks>),
+    /// The chip sleeps until a pin wakes it, or for this long, if that is given.
+    LightSleep(Option<Ticks>),
     Restart,
 }
 
@@ -130,7 +132,7 @@ pub struct Peripherals {
     frc1: Frc1,
     frc2: Frc2,
     watchdog: Watchdog,
-    rtc: Rtc,
+    pub rtc: Rtc,
     radio: Radio,
     mac: [u8; 6],
     /// The interrupts that stay pending until they are cleared.

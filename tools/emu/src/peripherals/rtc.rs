@@ -1,9 +1,10 @@
-//! The always-on domain: its slow clock, its memory and deep sleep.
+//! The always-on domain: its slow clock, its memory, and both kinds of sleep.
 
 use std::ops::Range;
 
 use esp8266_nonos_chip::ResetCause;
 
+use super::radio::CLOCKS;
 use super::{Effect, Registers};
 use crate::time::{SECOND, Ticks};
 
@@ -18,8 +19,14 @@ pub const RESET_CAUSE: u32 = 0x6000_0714;
 const WAKE_COUNT: u32 = 0x6000_0704;
 const SLEEP_CONTROL: u32 = 0x6000_0708;
 const SLEEP: u32 = 1 << 20;
-const WAKE_SOURCES: u32 = 0x6000_0718;
-const WAKE_ON_TIMER: u32 = 1 << 3;
+/// The slow cycles that the crystal and the PLL are given to start, in two fields of 12 bits.
+const START_TIMES: u32 = 0x6000_070C;
+/// What may wake the chip and, a byte higher, what did.
+pub const WAKE_SOURCES: u32 = 0x6000_0718;
+pub const WAKE_ON_PIN: u32 = 1 << 2;
+pub const WAKE_ON_TIMER: u32 = 1 << 3;
+/// In [`CLOCKS`].
+const WATCHDOG_CLOCK: u32 = 1 << 3;
 const COUNT: u32 = 0x6000_071C;
 const STATUS: u32 = 0x6000_0728;
 const AWAKE: u32 = 1;
@@ -35,6 +42,18 @@ const USER_MEMORY: Range<u32> = 0x6000_1200..MEMORY.end;
 #[derive(Default)]
 pub struct Rtc {
     started: Ticks,
+    /// How long it has run since then while the other clocks stood still.
+    lead: Ticks,
+}
+
+/// From the cause of a wake to the next instruction.
+pub fn waking_time(registers: &Registers) -> Ticks {
+    let times = registers[START_TIMES];
+    u64::from((times & 0xFFF) + (times >> 12 & 0xFFF)) * SECOND / HERTZ
+}
+
+pub fn note_wake(source: u32, registers: &mut Registers) {
+    registers[WAKE_SOURCES] = registers[WAKE_SOURCES] & 0xFF | source << 8;
 }
 
 impl Rtc {
@@ -64,12 +83,16 @@ impl Rtc {
             _ => 2,
         };
         if matches!(cause, ResetCause::PowerOn | ResetCause::DeepSleepWake) {
-            self.started = now;
+            (self.started, self.lead) = (now, 0);
         }
     }
 
+    pub fn run_alone(&mut self, time: Ticks) {
+        self.lead += time;
+    }
+
     fn count(&self, now: Ticks) -> u32 {
-        (u128::from(now - self.started) * u128::from(HERTZ) / u128::from(SECOND)) as u32
+        (u128::from(now - self.started + self.lead) * u128::from(HERTZ) / u128::from(SECOND)) as u32
     }
 
     pub fn read(&self, address: u32, now: Ticks, registers: &Registers) -> Option<u32> {
@@ -94,13 +117,17 @@ impl Rtc {
                 Some(Effect::Restart)
             }
             REASON if value == SOFTWARE_WATCHDOG => Some(Effect::SoftwareWatchdogNoted),
-            // The SDK also asks for sleep at every boot and for light sleep; those end at once.
-            SLEEP_CONTROL if value & SLEEP != 0 && !cache_on && registers[REASON] == DEEP_SLEEP => {
+            SLEEP_CONTROL if value & SLEEP != 0 => {
+                registers[SLEEP_CONTROL] &= !SLEEP;
                 let steps = u64::from(registers[WAKE_COUNT].wrapping_sub(self.count(now)));
                 let has_timer = registers[WAKE_SOURCES] & WAKE_ON_TIMER != 0;
-                Some(Effect::DeepSleep(
-                    has_timer.then(|| now + steps * SECOND / HERTZ),
-                ))
+                let wait = has_timer.then_some(steps * SECOND / HERTZ);
+                if !cache_on && registers[REASON] == DEEP_SLEEP {
+                    return Some(Effect::DeepSleep(wait.map(|wait| now + wait)));
+                }
+                // The SDK also takes naps to reset the analog side, with the watchdog running.
+                // Those end at once.
+                (registers[CLOCKS] & WATCHDOG_CLOCK == 0).then_some(Effect::LightSleep(wait))
             }
             _ => None,
         }

@@ -13,6 +13,8 @@ const HANDLER_CALL: u32 = 0x4000_0509;
 const HANDLER_RETURN: u32 = 0x4000_050C;
 const RADIO_ROW: u32 = 0x3FFF_C180 + 8 * (31 - interrupt::RADIO);
 const SCHEDULER: u32 = 0x4000_0E04;
+/// The scheduler's call of a task.
+const TASK_CALL: u32 = 0x4000_0F46;
 /// The call of the program that has been loaded.
 const PROGRAM_CALL: u32 = 0x4000_10FD;
 /// What handles an exception until the firmware has a handler of its own.
@@ -34,6 +36,7 @@ impl Emulator {
             RESET_HANDLER | HANDLER_CALL | HANDLER_RETURN => {}
             // Neither returns, so their callers would only clutter every backtrace.
             SCHEDULER => self.cpu.calls = Default::default(),
+            TASK_CALL => self.hold.begin(self.now),
             PROGRAM_CALL => {
                 self.cpu.calls = Default::default();
                 self.enter_program();

@@ -6,6 +6,8 @@ use crate::Emulator;
 const PRIORITIES: usize = 32;
 const EVENT_SIZE: u32 = 8;
 const LOCKED_LEVEL: u32 = 3;
+/// The function to call when no task is waiting, and then its argument.
+pub const IDLE_CALLBACK: u32 = 0x3FFF_DAB0;
 const REFUSED: u32 = 1;
 /// What `ets_run` keeps of the stack, and its cycles to start a task or to find none.
 const SCHEDULER_STACK: u32 = 48;
@@ -32,8 +34,6 @@ impl Task {
 pub struct Tasks {
     /// The lowest priority, 1, comes first.
     tasks: [Task; PRIORITIES],
-    idle_callback: u32,
-    idle_argument: u32,
 }
 
 impl Tasks {
@@ -69,7 +69,8 @@ pub fn routine(name: &str) -> Option<Routine> {
             Ok(Flow::Jump(internal::SCHEDULE))
         },
         "ets_set_idle_cb" => |chip, [callback, argument, ..]| {
-            (chip.rom.tasks.idle_callback, chip.rom.tasks.idle_argument) = (callback, argument);
+            chip.store(IDLE_CALLBACK, 4, callback)?;
+            chip.store(IDLE_CALLBACK + 4, 4, argument)?;
             DONE
         },
         "ets_intr_lock" => |chip, _| {
@@ -111,9 +112,10 @@ pub fn schedule(chip: &mut Emulator, arguments: [u32; 6]) -> Outcome {
         task.waiting -= 1;
         chip.cpu.set_level(0);
         chip.spend(0, DISPATCH);
+        chip.hold.begin(chip.now);
         chip.call(function, &[event], internal::SCHEDULE)
-    } else if tasks.idle_callback != 0 {
-        let (callback, argument) = (tasks.idle_callback, tasks.idle_argument);
+    } else if let callback @ 1.. = chip.load(IDLE_CALLBACK, 4)? {
+        let argument = chip.load(IDLE_CALLBACK + 4, 4)?;
         chip.cpu.set_level(LOCKED_LEVEL);
         chip.spend(0, IDLE_TURN);
         chip.call(callback, &[argument], internal::AFTER_IDLE_CALLBACK)

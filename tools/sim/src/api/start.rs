@@ -89,7 +89,8 @@ pub unsafe extern "C" fn nonos_load_byte(place: *const u8) -> u32 {
 
 /// Feeds the watchdogs, from any context.
 pub unsafe extern "C" fn nonos_feed_watchdog() {
-    crate::machine::watchdog::feed();
+    let _sdk = enter_sdk();
+    watchdog::feed_from_callback();
 }
 
 /// Stops the CPU for good.

@@ -62,7 +62,7 @@ pub unsafe extern "C" fn ets_delay_us(microseconds: u32) {
 
 pub unsafe extern "C" fn system_soft_wdt_feed() {
     let _sdk = enter_sdk();
-    watchdog::feed();
+    watchdog::feed_from_callback();
 }
 
 pub unsafe extern "C" fn os_random() -> u32 {

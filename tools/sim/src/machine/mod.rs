@@ -9,6 +9,7 @@ pub mod frc1;
 pub mod gpio;
 pub mod hardware;
 pub mod heap;
+pub mod hold;
 pub mod outside;
 pub mod pwm;
 pub mod scheduler;
@@ -36,6 +37,8 @@ pub struct Retained {
     pub uart_wire: VecDeque<u8>,
     /// The user's part; empty until its first use after power-on.
     pub rtc_memory: Vec<u8>,
+    /// The library's words in the SDK's part.
+    pub kept_words: [u32; crate::api::NONOS_KEPT_WORDS],
     pub rtc_started: std::time::Duration,
     pub wakes_without_radio: bool,
     pub adc_millivolts: Option<u16>,

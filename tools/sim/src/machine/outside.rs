@@ -84,6 +84,11 @@ pub fn emit(event: Event) {
     pause(Reason::Event(event));
 }
 
+pub fn warn(warning: String) {
+    flush_uart();
+    pause(Reason::Warning(warning));
+}
+
 /// Restarts the chip, which ends this process.
 pub fn reset(cause: ResetCause) -> ! {
     flush_uart();
@@ -91,6 +96,7 @@ pub fn reset(cause: ResetCause) -> ! {
     retained.pins = gpio::across_reset(cause);
     if cause == ResetCause::PowerOn {
         retained.rtc_memory.clear();
+        retained.kept_words.fill(0);
     }
     if matches!(cause, ResetCause::PowerOn | ResetCause::DeepSleepWake) {
         retained.rtc_started = now();

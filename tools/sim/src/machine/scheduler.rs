@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::{hardware, outside, watchdog};
+use super::{hardware, hold, outside, watchdog};
 
 /// The priority of user task 0; 1 and 2 follow it.
 pub const USER: u8 = 2;
@@ -98,6 +98,7 @@ pub fn run() -> ! {
         hardware::advance();
         match SCHEDULER.with_borrow_mut(|scheduler| scheduler.next(outside::now())) {
             Some(work) => {
+                hold::begin();
                 work();
                 outside::spend(TASK_COST);
             }

@@ -5,12 +5,14 @@ use std::time::Duration;
 
 use esp8266_nonos_chip::{Event, Fault, FaultKind, ResetCause};
 
-use super::outside;
+use super::{hold, outside};
 
 /// The real one bites after 3 to 6 s; the model takes the earliest.
 const LIMIT: Duration = Duration::from_secs(3);
 /// The hardware one, which is left when that is stopped, bites after 6 to 8 s.
 const HARDWARE_LIMIT: Duration = Duration::from_secs(6);
+
+const FEEDING_TIME: Duration = Duration::from_micros(2);
 
 thread_local! {
     static STOPPED: Cell<bool> = const { Cell::new(false) };
@@ -19,6 +21,16 @@ thread_local! {
 
 pub fn feed() {
     FED.set(outside::now());
+}
+
+/// A feed by the firmware, and not by the scheduler.
+pub fn feed_from_callback() {
+    // Time must pass in a loop that does nothing else.
+    if FED.get() == outside::now() {
+        outside::spend(FEEDING_TIME);
+    }
+    feed();
+    hold::check();
 }
 
 pub fn set_stopped(stopped: bool) {

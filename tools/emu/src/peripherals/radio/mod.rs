@@ -261,7 +261,7 @@ impl Radio {
     }
 }
 
-fn is_clocked(registers: &Registers) -> bool {
+pub fn is_clocked(registers: &Registers) -> bool {
     registers[CLOCKS] & BASEBAND_CLOCKS == BASEBAND_CLOCKS
 }
 

@@ -3,6 +3,7 @@
 #[path = "../../tests/harness/mod.rs"]
 mod harness;
 
+mod awake;
 mod rebuild;
 mod report;
 mod twins;
@@ -17,13 +18,14 @@ const USAGE: &str = "usage: scripts/bench [--json] [--chart FILE.svg] [WORKLOAD]
 
 type Workload = fn() -> Vec<Figure>;
 
-const WORKLOADS: [(&str, Workload); 7] = [
+const WORKLOADS: [(&str, Workload); 8] = [
     ("timer_print", workloads::timer_print),
     ("kernels", workloads::kernels),
     ("udp_echo", workloads::udp_echo),
     ("tcp_echo", workloads::tcp_echo),
     ("tcp_stream", workloads::tcp_stream),
     ("bulk_send", workloads::bulk_send),
+    ("awake", awake::awake),
     ("rebuild", rebuild::rebuild),
 ];
 

@@ -21,7 +21,11 @@ pub fn table(figures: &[Figure]) -> String {
         "", "Rust", "C", "difference", "ratio"
     )];
     lines.extend(figures.iter().map(|Figure { name, rust, c }| {
-        format!("{name:46}{rust:10}{c:10}{:+11}{:7.3}", rust - c, rust / c)
+        format!(
+            "{name:46}{rust:10}{c:10}{:+11}{:7.3}",
+            ((rust - c) * 10.0).round() / 10.0,
+            rust / c
+        )
     }));
     lines.push("Instructions are the emulator's count, not a chip's cycles.".to_owned());
     lines.join("\n")

@@ -25,6 +25,8 @@ mod radio;
 mod services;
 #[path = "timing.rs"]
 mod timing;
+#[path = "sleep.rs"]
+mod sleep;
 #[cfg(feature = "upgrade")]
 #[path = "upgrade.rs"]
 mod upgrade;
@@ -36,6 +38,7 @@ pub use mbedtls::*;
 pub use radio::*;
 pub use services::*;
 pub use timing::*;
+pub use sleep::*;
 
 unsafe extern "C" {
     /// Masks interrupts until [`nonos_critical_exit`] is given the result. It nests, and unlike

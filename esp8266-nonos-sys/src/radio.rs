@@ -17,6 +17,7 @@ const STATION: usize = 0x10;
 const ACCESS_POINT: usize = 0x14;
 /// The first of the frames that wait for the end of a scan, and then the link after the last.
 const HELD_FRAMES: usize = 0x1CC;
+const IS_READY_FOR_RAW_FRAME: usize = 0x1FF;
 const IS_SWITCHING_CHANNEL: usize = 0x208;
 /// The working copy of the record in flash.
 const SETTINGS: usize = 0x20C;
@@ -24,7 +25,9 @@ const SETTINGS: usize = 0x20C;
 // Offsets in that record.
 const NETWORK: core::ops::Range<usize> = 0x0C..0xB0;
 const NEEDS_KEY: usize = 0x36;
+const KEY: usize = 0x78;
 const HAS_BSSID: usize = 0xA9;
+const BSSID: usize = 0xAA;
 const NETWORK_LIMIT: usize = 0x13C;
 const NETWORK_NUMBER: usize = 0x13D;
 /// The name of each network in the list. A blank one starts with 0xFF.
@@ -82,6 +85,7 @@ unsafe extern "C" {
 
     fn chm_check_same_channel() -> u32;
     fn cnx_csa_fn();
+    fn fpm_is_open() -> u32;
     fn pm_is_open() -> u32;
     fn pm_is_waked() -> u32;
     fn pm_open(peer: u32);
@@ -113,6 +117,10 @@ pub fn nonos_wifi_has_power() -> bool {
 pub unsafe fn nonos_wifi_wake() {
     // SAFETY: the SDK stops and starts its power saving in this way at each change of interface.
     unsafe {
+        // The access point uses forced sleep too, in its own way.
+        if fpm_is_open() != 0 && super::wifi_get_opmode() == 0 {
+            super::wifi_fpm_close();
+        }
         if pm_is_open() != 0 && pm_is_waked() == 0 {
             pm_shutdown();
             if let peer @ 0..2 = rc_only_sta_trc() {
@@ -243,6 +251,50 @@ pub unsafe fn nonos_wifi_expect_beacons() {
 pub unsafe fn nonos_wifi_forget_key() {
     // SAFETY: only tasks use it.
     unsafe { field(SETTINGS + NEEDS_KEY).write(1) };
+}
+
+/// The access point that the station has joined, and the key that it derived from the password.
+///
+/// # Safety
+/// Called from a task, while the station is joined.
+pub unsafe fn nonos_wifi_joined_with() -> ([u8; 6], [u8; 32]) {
+    // SAFETY: both lie within the record.
+    unsafe {
+        (
+            field(SETTINGS + BSSID).cast::<[u8; 6]>().read(),
+            field(SETTINGS + KEY).cast::<[u8; 32]>().read(),
+        )
+    }
+}
+
+/// `wifi_station_connect`, which looks for one access point on one channel, and derives no key.
+///
+/// # Safety
+/// Called from a task, just after [`nonos_wifi_leave`].
+pub unsafe fn nonos_wifi_connect_to(channel: u8, bssid: [u8; 6], key: [u8; 32]) {
+    /// The SDK's own note of where the network was. Leaving clears it.
+    const LAST_CHANNEL: u32 = 0x6000_11F4;
+    // SAFETY: the offsets lie within the record. The call sets the radio's filter by the address,
+    // which need not stay a part of the settings.
+    unsafe {
+        field(SETTINGS + KEY).cast::<[u8; 32]>().write(key);
+        field(SETTINGS + NEEDS_KEY).write(0);
+        field(SETTINGS + BSSID).cast::<[u8; 6]>().write(bssid);
+        field(SETTINGS + SEARCHES_ALL_CHANNELS).write(0);
+        super::WRITE_PERI_REG(LAST_CHANNEL, 1 << 16 | u32::from(channel));
+        let has_bssid = field(SETTINGS + HAS_BSSID).replace(1);
+        super::wifi_station_connect();
+        field(SETTINGS + HAS_BSSID).write(has_bssid);
+    }
+}
+
+/// Whether the last frame of `wifi_send_pkt_freedom` has yet to leave.
+///
+/// # Safety
+/// Called from a task.
+pub unsafe fn nonos_wifi_has_raw_frame() -> bool {
+    // SAFETY: only tasks use it.
+    unsafe { field(IS_READY_FOR_RAW_FRAME).read() == 0 }
 }
 
 /// Makes the next `wifi_station_set_config_current` take effect. It does nothing if it finds its

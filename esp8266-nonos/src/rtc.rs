@@ -165,7 +165,7 @@ fn header(tag: u32, value: &[u8]) -> [u8; RECORD_HEADER] {
 }
 
 /// CRC-32 as in zlib, bit by bit, since a table would take a kilobyte of RAM.
-fn crc32<'a>(bytes: impl Iterator<Item = &'a u8>) -> u32 {
+pub(crate) fn crc32<'a>(bytes: impl Iterator<Item = &'a u8>) -> u32 {
     let step = |crc: u32, _| (crc >> 1) ^ if crc & 1 == 1 { 0xEDB8_8320 } else { 0 };
     !bytes.fold(!0, |crc, &byte| (0..8).fold(crc ^ u32::from(byte), step))
 }

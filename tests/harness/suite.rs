@@ -45,6 +45,12 @@ impl Suite {
         self
     }
 
+    /// The cases after this run on the emulator and the simulator, as they do at first.
+    pub fn on_both_back_ends(mut self) -> Self {
+        self.targets = &[Target::Emulator, Target::Simulator];
+        self
+    }
+
     /// The cases after this run on the simulator alone.
     pub fn simulator_only(mut self) -> Self {
         self.targets = &[Target::Simulator];

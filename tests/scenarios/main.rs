@@ -21,6 +21,7 @@ mod iot_demo;
 mod json;
 mod misuse;
 mod plug;
+mod power;
 mod radio;
 mod radio_chaos;
 mod runtime;
@@ -59,6 +60,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     misuse::trials,
     handlers::trials,
     plug::trials,
+    power::trials,
     radio::trials,
     radio_chaos::trials,
     runtime::trials,

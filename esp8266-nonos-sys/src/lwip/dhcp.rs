@@ -1,6 +1,14 @@
 //! The station's DHCP client. None of these may be called from inside the network stack.
 
-use super::interface::{Interface, eagle_lwip_getif};
+use core::ptr;
+
+use super::interface::{Interface, eagle_lwip_getif, etharp_request};
+use super::udp::etharp_find_addr;
+use crate::ip_info;
+
+// The client's states.
+const REBOOTING: u8 = 3;
+const BOUND: u8 = 10;
 
 #[repr(C)]
 pub(super) struct Dhcp {
@@ -19,9 +27,20 @@ unsafe extern "C" {
     /// The link driver's. While it is set, lwIP's minute tick leaves the lease alone.
     static mut nonos_lease_is_timed: u8;
     fn dhcp_cleanup(interface: *mut Interface);
+    fn dhcp_network_changed(interface: *mut Interface);
     fn dhcp_release(interface: *mut Interface);
     fn dhcp_renew(interface: *mut Interface);
     fn dhcp_start(interface: *mut Interface);
+    fn dhcp_stop(interface: *mut Interface);
+    fn netif_set_addr(
+        interface: *mut Interface,
+        own: *const u32,
+        mask: *const u32,
+        gateway: *const u32,
+    );
+    fn netif_set_up(interface: *mut Interface);
+    /// Sets the station's status, and makes an event unless it is given the present addresses.
+    fn system_station_got_ip_set(own: *const u32, mask: *const u32, gateway: *const u32);
 }
 
 unsafe fn dhcp_client() -> Option<(*mut Interface, *mut Dhcp)> {
@@ -48,7 +67,6 @@ pub unsafe fn nonos_dhcp_time_lease(on: bool) {
 /// # Safety
 /// Called from a task, after [`nonos_dhcp_time_lease`].
 pub unsafe fn nonos_dhcp_new_lease() -> Option<u32> {
-    const BOUND: u8 = 10;
     // SAFETY: the client is alive. lwIP zeroes the count at each grant.
     unsafe {
         let dhcp = &mut *dhcp_client()?.1;
@@ -97,5 +115,81 @@ pub unsafe fn nonos_dhcp_forget() {
         if let Some((interface, _)) = dhcp_client() {
             dhcp_cleanup(interface);
         }
+    }
+}
+
+/// Starts the client ahead of the join, or stops it again. The SDK does not start one that is
+/// running, so no search for a server goes out as the station joins.
+///
+/// # Safety
+/// Called from a task, while the station is not joined.
+pub unsafe fn nonos_dhcp_run_early(on: bool) {
+    // SAFETY: the interface is null or alive, and drops what is sent.
+    unsafe {
+        let interface = eagle_lwip_getif(0);
+        match on {
+            _ if interface.is_null() => {}
+            true => dhcp_start(interface),
+            false => {
+                dhcp_stop(interface);
+                dhcp_cleanup(interface);
+            }
+        }
+    }
+}
+
+/// Asks any server to confirm an earlier lease, and its router to answer. The interface has the
+/// address meanwhile, but is not up. After a refusal, or 3 s of silence, the client starts over.
+///
+/// # Safety
+/// Called from a task, while the station is joined and has no address.
+pub unsafe fn nonos_dhcp_ask_again(lease: ip_info) {
+    // SAFETY: the client is alive, and the addresses are copied.
+    unsafe {
+        if let Some((interface, dhcp)) = dhcp_client() {
+            netif_set_addr(
+                interface,
+                &lease.ip.addr,
+                &lease.netmask.addr,
+                &lease.gw.addr,
+            );
+            ((*dhcp).state, (*dhcp).offer[0]) = (BOUND, lease.ip.addr);
+            dhcp_network_changed(interface);
+            etharp_request(interface, &lease.gw.addr);
+        }
+    }
+}
+
+/// Whether [`nonos_dhcp_ask_again`] still waits for a server.
+///
+/// # Safety
+/// Called from a task.
+pub unsafe fn nonos_dhcp_is_asking_again() -> bool {
+    // SAFETY: the client is alive.
+    unsafe { dhcp_client().is_some_and(|(_, dhcp)| (*dhcp).state == REBOOTING) }
+}
+
+/// Brings the interface up on the earlier lease, if its router has answered. It makes no event.
+///
+/// # Safety
+/// Called from a task, while [`nonos_dhcp_is_asking_again`].
+pub unsafe fn nonos_dhcp_trust_router() -> bool {
+    let (mut hardware_address, mut found) = (ptr::null(), ptr::null());
+    // SAFETY: the interface is alive, since its client is.
+    unsafe {
+        let interface = eagle_lwip_getif(0);
+        let Interface {
+            address,
+            netmask,
+            gateway,
+            ..
+        } = *interface;
+        let is_there =
+            etharp_find_addr(interface, &gateway, &mut hardware_address, &mut found) as i8 >= 0;
+        if is_there {
+            netif_set_up(interface);
+            system_station_got_ip_set(&address, &netmask, &gateway);
+        }
+        is_there
     }
 }

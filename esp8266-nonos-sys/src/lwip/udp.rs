@@ -40,7 +40,7 @@ unsafe extern "C" {
     ) -> u32;
     fn ip_route(address: *const u32) -> *mut Interface;
     fn ip4_addr_isbroadcast(address: u32, interface: *mut Interface) -> u32;
-    fn etharp_find_addr(
+    pub(super) fn etharp_find_addr(
         interface: *mut Interface,
         address: *const u32,
         hardware_address: *mut *const u8,

@@ -7,6 +7,7 @@ mod open_drain;
 mod output;
 mod pad;
 mod pins;
+pub(crate) mod wake;
 
 pub use edge::{EdgeInput, Trigger, Wait, Watch};
 pub use input::Input;

@@ -1,10 +1,20 @@
-//! The chip's identity, its heap and clock, restarts and deep sleep.
+//! The chip's identity, its heap and clock, restarts and sleep.
 
+mod calibration;
+pub(crate) mod countdown;
+mod drain;
+mod light_sleep;
 mod shutdown;
 mod sleep;
 pub mod watchdog;
 
-pub use sleep::{RadioAtWake, SleepTooLong, deep_sleep, deep_sleep_until_reset};
+pub use calibration::BootCalibration;
+#[cfg(feature = "async")]
+pub use light_sleep::light_sleep_async;
+pub use light_sleep::{WakeOn, WokenBy, light_sleep};
+pub use sleep::{
+    RadioAtWake, SleepTooLong, deep_sleep, deep_sleep_instant, deep_sleep_until_reset,
+};
 
 use crate::runtime::c_string;
 use crate::sys;

@@ -2,66 +2,64 @@
 
 use core::cell::Cell;
 
+use super::drain::Drain;
 use crate::runtime::TaskLocal;
 use crate::runtime::alarm::Alarm;
-use crate::time::{Duration, Instant};
+use crate::sys;
 use crate::wifi::state::{self, Power};
-use crate::wifi::{Mode, Wifi};
 
-/// Enough for a lost ARP request or segment to be sent again.
-const LONGEST_DRAIN: Duration = Duration::from_secs(3);
 const POLL_MS: u32 = 5;
+/// What lwIP has let go of is still in the radio's queue.
+const MARGIN_MS: u32 = 20;
 
 type Step = fn();
 
-#[derive(Clone, Copy)]
-struct Plan {
-    /// Stops Wi-Fi, and arms the SDK's timer.
-    last_step: Step,
-    deadline: Instant,
-    /// How long nothing has been waiting to leave.
-    quiet_ms: u32,
+static PLAN: TaskLocal<Cell<Option<(Step, Drain)>>> = TaskLocal::new(Cell::new(None));
+static POLL: Alarm = Alarm::new(poll);
+static HASTY_POLL: Alarm = Alarm::new(poll_hastily);
+
+/// `last_step` stops Wi-Fi, and arms the SDK's timer. False if an earlier call has decided.
+pub fn begin(last_step: Step) -> bool {
+    plan(last_step, &POLL)
 }
 
-static PLAN: TaskLocal<Cell<Option<Plan>>> = TaskLocal::new(Cell::new(None));
-static POLL: Alarm = Alarm::new(poll);
+/// As [`begin`], for a `last_step` that acts at once. The station does not take its leave.
+pub fn begin_hastily(last_step: Step) -> bool {
+    plan(last_step, &HASTY_POLL)
+}
 
-/// False if an earlier call has decided.
-pub fn begin(last_step: Step) -> bool {
+fn plan(last_step: Step, poll: &'static Alarm) -> bool {
     let is_first = PLAN.get().get().is_none();
     if is_first {
-        PLAN.get().set(Some(Plan {
-            last_step,
-            deadline: Instant::now() + LONGEST_DRAIN,
-            quiet_ms: 0,
-        }));
+        PLAN.get().set(Some((last_step, Drain::begin())));
         state::go_down(Power::Draining);
-        POLL.start(1);
+        poll.start(1);
     }
     is_first
 }
 
 fn poll() {
-    let Some(mut plan) = PLAN.get().get() else {
+    let Some((last_step, mut drain)) = PLAN.get().get() else {
         return;
     };
-    // What lwIP has let go of is still in the radio's queue, and an access point may keep it for
-    // its next beacon.
-    let enough_ms = match Wifi::new().mode() {
-        Mode::Off => 0,
-        Mode::Station => 20,
-        Mode::AccessPoint | Mode::Both => 120,
-    };
-    plan.quiet_ms = if crate::net::is_drained() {
-        plan.quiet_ms + POLL_MS
-    } else {
-        0
-    };
-    PLAN.get().set(Some(plan));
-    let waits = enough_ms > 0 && plan.quiet_ms <= enough_ms && Instant::now() < plan.deadline;
-    if waits && state::power() == Power::Draining {
+    if !drain.is_over(POLL_MS, MARGIN_MS) && state::power() == Power::Draining {
+        PLAN.get().set(Some((last_step, drain)));
         return POLL.start(POLL_MS);
     }
     state::go_down(Power::Down);
-    (plan.last_step)();
+    last_step();
+}
+
+fn poll_hastily() {
+    let Some((last_step, mut drain)) = PLAN.get().get() else {
+        return;
+    };
+    // SAFETY: this is a task.
+    let is_sending = || unsafe { sys::nonos_radio_is_sending() };
+    if !drain.is_over(1, 0) || is_sending() && !drain.is_late() {
+        PLAN.get().set(Some((last_step, drain)));
+        return HASTY_POLL.start(1);
+    }
+    state::let_go();
+    last_step();
 }

@@ -3,7 +3,7 @@
 use core::cell::Cell;
 use core::fmt;
 
-use super::shutdown;
+use super::{countdown, shutdown};
 use crate::flash_str;
 use crate::runtime::TaskLocal;
 use crate::sys;
@@ -50,11 +50,35 @@ impl core::error::Error for SleepTooLong {}
 /// If `duration` is too long. The chip stays awake.
 #[doc(alias = "system_deep_sleep")]
 pub fn deep_sleep(duration: Duration, radio: RadioAtWake) -> Result<(), SleepTooLong> {
+    checked(duration).map(|microseconds| sleep(microseconds, radio))
+}
+
+/// As [`deep_sleep`], but the chip powers down as soon as what was sent has left, some 120 ms sooner.
+/// It does not tell the access point, which finds out by itself.
+///
+/// # Errors
+/// If `duration` is too long. The chip stays awake.
+#[doc(alias = "system_deep_sleep_instant")]
+pub fn deep_sleep_instant(duration: Duration, radio: RadioAtWake) -> Result<(), SleepTooLong> {
+    let microseconds = checked(duration)?;
+    let last_step = || {
+        power_down(|time| {
+            // SAFETY: no user code runs inside the network stack, and nothing runs afterwards.
+            unsafe { sys::system_deep_sleep_instant(time) }
+        })
+    };
+    if shutdown::begin_hastily(last_step) {
+        choose(microseconds, radio);
+    }
+    Ok(())
+}
+
+fn checked(duration: Duration) -> Result<u64, SleepTooLong> {
     // To the SDK 0 is for ever, and its own check overflows on a huge time.
     let microseconds = time::micros(duration).max(1000);
     let longest = crate::rtc::Calibration::measure().duration_of(i32::MAX as u32);
     let fits = microseconds < time::micros(longest);
-    fits.then(|| sleep(microseconds, radio)).ok_or(SleepTooLong)
+    fits.then_some(microseconds).ok_or(SleepTooLong)
 }
 
 /// As [`deep_sleep`], until the reset pin is pulled low.
@@ -64,18 +88,23 @@ pub fn deep_sleep_until_reset(radio: RadioAtWake) {
 }
 
 fn sleep(microseconds: u64, radio: RadioAtWake) {
-    if shutdown::begin(power_down) {
-        MICROSECONDS.get().set(microseconds);
-        // SAFETY: the option is one that the SDK defines, and is only stored.
-        unsafe { sys::system_deep_sleep_set_option(radio as u8) };
+    // SAFETY: no user code runs inside the network stack, and nothing uses the radio afterwards.
+    if shutdown::begin(|| power_down(|time| unsafe { sys::system_deep_sleep(time) })) {
+        choose(microseconds, radio);
     }
 }
 
-fn power_down() {
+fn choose(microseconds: u64, radio: RadioAtWake) {
+    MICROSECONDS.get().set(microseconds);
+    // SAFETY: the option is one that the SDK defines, and is only stored.
+    unsafe { sys::system_deep_sleep_set_option(radio as u8) };
+}
+
+fn power_down(sleep: impl Fn(u64) -> u8) {
     let mut microseconds = MICROSECONDS.get().get();
+    countdown::before_sleep(microseconds);
     // The slow clock drifts, so the longest sleep may just have become too long.
-    // SAFETY: no user code runs inside the network stack, and nothing uses the radio afterwards.
-    while unsafe { sys::system_deep_sleep(microseconds) } == 0 {
+    while sleep(microseconds) == 0 {
         microseconds -= microseconds / 256;
     }
 }

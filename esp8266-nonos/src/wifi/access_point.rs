@@ -11,6 +11,7 @@ use super::{
 };
 use crate::net::{from_sdk, to_sdk};
 use crate::sys;
+use crate::time::Duration;
 
 const MOST_CLIENTS: usize = 8;
 
@@ -189,6 +190,51 @@ impl AccessPoint<'_> {
 
     pub(super) fn move_to(&self, config: IpConfig) -> Result<(), Error> {
         self.with_dhcp_stopped(|| self.0.set_ip_config(Interface::AccessPoint, config))
+    }
+
+    /// How long the DHCP server's leases last. It starts at two hours.
+    #[doc(alias = "wifi_softap_get_dhcps_lease_time")]
+    pub fn dhcp_lease_time(&self) -> Duration {
+        sys::nonos_task_context();
+        // SAFETY: it only reads a setting.
+        Duration::from_secs(u64::from(unsafe { sys::wifi_softap_get_dhcps_lease_time() }) * 60)
+    }
+
+    /// Sets how long the DHCP server's leases last, rounded down to minutes. It starts afresh.
+    ///
+    /// # Errors
+    /// If the access point is off, or `time` is not within a minute to two days.
+    #[doc(alias(
+        "wifi_softap_set_dhcps_lease_time",
+        "wifi_softap_reset_dhcps_lease_time"
+    ))]
+    pub fn set_dhcp_lease_time(&self, time: Duration) -> Result<(), Error> {
+        let minutes @ 1..=2880 = time.as_secs() / 60 else {
+            return Err(Error::InvalidArgument);
+        };
+        // SAFETY: it only stores the time.
+        self.with_dhcp_stopped(|| {
+            check(unsafe { sys::wifi_softap_set_dhcps_lease_time(minutes as u32) })
+        })
+    }
+
+    /// Whether the DHCP server names the chip as its clients' router, as it does by default. Without
+    /// that a phone keeps its own way to the internet. The server starts afresh.
+    ///
+    /// # Errors
+    /// If the access point is off.
+    #[doc(alias("wifi_softap_set_dhcps_offer_option", "OFFER_ROUTER"))]
+    pub fn set_dhcp_offers_router(&self, offers: bool) -> Result<(), Error> {
+        let mut value = u8::from(offers);
+        self.with_dhcp_stopped(|| {
+            // SAFETY: it reads one byte.
+            check(unsafe {
+                sys::wifi_softap_set_dhcps_offer_option(
+                    sys::OFFER_ROUTER as u8,
+                    (&raw mut value).cast(),
+                )
+            })
+        })
     }
 
     /// The addresses that the DHCP server hands out, while it runs.

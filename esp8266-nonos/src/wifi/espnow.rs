@@ -40,6 +40,7 @@ pub const BROADCAST: MacAddress = MacAddress([0xFF; 6]);
 
 /// More than the SDK has buffers to send from, so that received messages crowd out no report.
 const MOST_REPORTS: usize = 16;
+const MOST_PEERS: usize = 20;
 
 type OnEvent = dyn FnMut(&EspNow, Event<'_>);
 
@@ -221,7 +222,7 @@ impl EspNow {
     ///
     /// # Errors
     /// If it is a peer already, there are too many, or a group's address has a key.
-    #[doc(alias("esp_now_add_peer", "esp_now_set_peer_key"))]
+    #[doc(alias = "esp_now_add_peer")]
     pub fn add_peer(
         &self,
         mut address: MacAddress,
@@ -259,6 +260,45 @@ impl EspNow {
     pub fn has_peer(&self, mut address: MacAddress) -> bool {
         // SAFETY: it reads six bytes.
         unsafe { sys::esp_now_is_peer_exist(address.0.as_mut_ptr()) > 0 }
+    }
+
+    /// The peers, as they are now.
+    #[doc(alias("esp_now_fetch_peer", "esp_now_get_cnt_info"))]
+    pub fn peers(&self) -> impl Iterator<Item = MacAddress> + use<> {
+        sys::nonos_task_context();
+        let mut peers = [None; MOST_PEERS];
+        for (index, peer) in peers.iter_mut().enumerate() {
+            // SAFETY: it gives null or a peer's six bytes. Its place in the list, which a removal
+            // would leave dangling, is reset by the first call.
+            let address = unsafe {
+                sys::esp_now_fetch_peer((index == 0).into())
+                    .cast::<[u8; 6]>()
+                    .as_ref()
+            };
+            *peer = address.copied().map(MacAddress);
+        }
+        peers.into_iter().flatten()
+    }
+
+    /// Gives a peer another key, or none.
+    ///
+    /// # Errors
+    /// If it is no peer, too many have keys, or it is a group's address.
+    #[doc(alias = "esp_now_set_peer_key")]
+    pub fn set_peer_key(
+        &self,
+        mut address: MacAddress,
+        mut key: Option<[u8; 16]>,
+    ) -> Result<(), Error> {
+        if key.is_some() && address.0[0] & 1 != 0 {
+            return Err(super::Error::InvalidArgument.into());
+        }
+        Wifi::new().require(INTERFACE.get().get(), Need::Tuning)?;
+        let (key, length) = key
+            .as_mut()
+            .map_or((ptr::null_mut(), 0), |key| (key.as_mut_ptr(), 16));
+        // SAFETY: it reads six bytes, and copies `length` of the key.
+        check(unsafe { sys::esp_now_set_peer_key(address.0.as_mut_ptr(), key, length) })
     }
 
     /// Sets the key that the keys of peers added from now on are encrypted with. Both chips need the

@@ -300,11 +300,12 @@ unsafe extern "C" fn on_event(event: *mut sys::System_Event_t) {
     // SAFETY: the SDK lends the event for this call, and its number says which member is in use.
     unsafe {
         let event = &*event;
-        if event.event == sys::EVENT_STAMODE_DISCONNECTED {
-            link::on_disconnected(event.event_info.disconnected.reason);
-        }
+        let is_news = event.event != sys::EVENT_STAMODE_DISCONNECTED
+            || link::on_disconnected(event.event_info.disconnected.reason);
         link::look_again();
-        tell(event);
+        if is_news {
+            tell(event);
+        }
     }
 }
 

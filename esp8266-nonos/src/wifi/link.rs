@@ -6,7 +6,9 @@
 use core::cell::Cell;
 
 use super::state::{self, Power};
-use super::{DisconnectReason, Interface, IpConfig, StationStatus, Wifi, event, lease, subnet};
+use super::{
+    DisconnectReason, Interface, IpConfig, SleepType, StationStatus, Wifi, event, lease, subnet,
+};
 use crate::runtime::TaskLocal;
 use crate::runtime::alarm::Alarm;
 use crate::runtime::job::Job;
@@ -22,6 +24,8 @@ const LONGEST_PAUSE_SECONDS: u8 = 30;
 const ANNOUNCE_PERIOD: Duration = Duration::from_secs(30);
 /// An ended lease makes no event.
 const WATCH_MS: u32 = 1000;
+/// The SDK stops only the modem if a timer is due before its next beacon.
+const LIGHT_SLEEP_WATCH_MS: u32 = 10_000;
 /// The reason for an end that the SDK has not reported.
 const UNSPECIFIED: u8 = 1;
 
@@ -39,7 +43,25 @@ enum Phase {
     Ended,
 }
 
+/// The moments of an attempt at which [`quick`](super::quick) can take a shortcut.
+#[derive(Clone, Copy)]
+pub enum Step {
+    /// It answers true if it has made the SDK's call itself.
+    Connect,
+    Joined,
+    /// It answers true if another attempt takes this one's place in silence.
+    Failed,
+    /// `is_current` is false if the network that is set is not the one that the station is on.
+    Leave {
+        is_current: bool,
+    },
+}
+
+type Shortcut = fn(Step) -> bool;
+
 struct Link {
+    /// A pointer, so that only its users link that code.
+    shortcut: Cell<Option<Shortcut>>,
     phase: Cell<Phase>,
     deadline: Cell<Instant>,
     gives_up: Cell<bool>,
@@ -64,6 +86,7 @@ struct Link {
 }
 
 static LINK: TaskLocal<Link> = TaskLocal::new(Link {
+    shortcut: Cell::new(None),
     phase: Cell::new(Phase::Idle),
     deadline: Cell::new(Instant::from_micros(0)),
     gives_up: Cell::new(false),
@@ -169,6 +192,7 @@ pub fn stop() {
 pub fn hand_over() {
     let link = LINK.get();
     let was_waiting = link.phase.get() == Phase::Waiting;
+    link.note_leaving();
     link.stand_down();
     if was_waiting && state::power() == Power::Up {
         // SAFETY: the station is on, and no user code runs inside the network stack.
@@ -247,11 +271,20 @@ pub fn look_again() {
     TEND.schedule();
 }
 
-pub fn on_disconnected(reason: u8) {
+pub fn set_shortcut(shortcut: Shortcut) {
+    LINK.get().shortcut.set(Some(shortcut));
+}
+
+/// Tells whether the event is news for the firmware.
+pub fn on_disconnected(reason: u8) -> bool {
     let link = LINK.get();
     if !link.is_unsettled.get() {
+        if link.take_step(Step::Failed) {
+            return false;
+        }
         link.note_failure(reason.max(UNSPECIFIED));
     }
+    true
 }
 
 pub fn on_address(config: Option<IpConfig>) {
@@ -268,7 +301,17 @@ impl Link {
         TEND.schedule();
     }
 
+    fn take_step(&self, step: Step) -> bool {
+        self.shortcut.get().is_some_and(|shortcut| shortcut(step))
+    }
+
+    fn note_leaving(&self) {
+        let is_current = !self.is_outdated.get();
+        self.take_step(Step::Leave { is_current });
+    }
+
     fn leave(&self) {
+        self.note_leaving();
         self.is_unsettled.set(true);
         self.heard.set(0);
         TEND.schedule();
@@ -301,8 +344,10 @@ impl Link {
     fn attempt(&self) {
         self.leave();
         self.take_charge();
-        // SAFETY: as in `leave`. If it does not start, the deadline passes.
-        unsafe { sys::wifi_station_connect() };
+        if !self.take_step(Step::Connect) {
+            // SAFETY: as in `leave`. If it does not start, the deadline passes.
+            unsafe { sys::wifi_station_connect() };
+        }
     }
 
     fn note_failure(&self, reason: u8) {
@@ -395,12 +440,17 @@ impl Link {
         if phase != Phase::Joined {
             // SAFETY: this is a job, and no user code has run since it found the station joined.
             unsafe { sys::nonos_wifi_expect_beacons() };
+            self.take_step(Step::Joined);
             self.enter(Phase::Joined, DHCP_PATIENCE);
             self.next_announcement.set(Instant::now() + ANNOUNCE_PERIOD);
         } else if address.is_some() || !Wifi::new().station().uses_dhcp() {
             self.pause_seconds.set(0);
             self.deadline.set(Instant::now() + DHCP_PATIENCE);
             self.announce_when_due();
+            if Wifi::new().sleep_type() == SleepType::Light && lease::can_wait(LIGHT_SLEEP_WATCH_MS)
+            {
+                WATCH.start(LIGHT_SLEEP_WATCH_MS);
+            }
         } else if is_due {
             // A link whose keys have gone bad looks just like this.
             match self.gives_up.get() {

@@ -38,6 +38,8 @@ mod lease;
 mod link;
 mod mode;
 mod names;
+mod power;
+mod quick;
 mod scan;
 #[cfg(feature = "smartconfig")]
 pub mod smartconfig;
@@ -46,6 +48,7 @@ pub mod sniffer;
 pub(crate) mod state;
 mod station;
 mod subnet;
+mod transmit;
 mod types;
 
 use core::cell::Cell;
@@ -62,6 +65,7 @@ pub use scan::{Network, ScanConfig};
 #[cfg(any(test, feature = "smartconfig", feature = "sniffer"))]
 pub use state::StartError;
 pub use station::{Station, StationStatus};
+pub use transmit::Numbering;
 pub use types::{Error, Interface, IpConfig, Mode, PhyMode, Security, SleepType};
 
 pub(crate) use factory::choose_first_mode;

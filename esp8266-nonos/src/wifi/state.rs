@@ -80,11 +80,16 @@ pub fn wake() {
 pub fn go_down(power: Power) {
     POWER.get().set(power);
     if power == Power::Down {
-        link::hand_over();
-        wake();
+        let_go();
         // SAFETY: no user code runs inside the network stack, and the modem is awake.
         unsafe { sys::nonos_wifi_leave() };
     }
+}
+
+/// The library's last use of the radio in this boot.
+pub fn let_go() {
+    link::hand_over();
+    wake();
 }
 
 /// Leaves the radio as it is, for the AT library to go on from.

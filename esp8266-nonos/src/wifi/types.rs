@@ -187,6 +187,8 @@ pub enum Error {
     RadioOff,
     /// No network is set for the station to join.
     NoNetwork,
+    /// An earlier raw frame has yet to leave, or an earlier light sleep to end.
+    Busy,
 }
 
 impl From<OutOfMemory> for Error {
@@ -209,6 +211,7 @@ impl fmt::Display for Error {
             Self::ShuttingDown => flash_str!("the chip is about to restart or sleep"),
             Self::RadioOff => flash_str!("the chip woke with its radio off"),
             Self::NoNetwork => flash_str!("no network is set"),
+            Self::Busy => flash_str!("the radio is busy"),
         };
         message.write_to(f)
     }

@@ -208,6 +208,17 @@ fn espnow_refuses(Sdk { wifi, .. }: Sdk) {
     assert_eq!(link.remove_peer(peer(3)), Ok(()));
     assert_eq!(link.remove_peer(peer(3)), Err(NoSuchPeer));
     assert!(link.has_peer(peer(4)) && !link.has_peer(peer(3)));
+    assert_eq!(link.peers().count(), 19);
+    assert!((0..20).all(|number| link.peers().any(|other| other == peer(number)) == (number != 3)));
+    // Ten may have keys.
+    assert_eq!(link.set_peer_key(peer(3), None), Err(NoSuchPeer));
+    assert_eq!(link.set_peer_key(peer(10), Some([1; 16])), Ok(()));
+    assert_eq!(
+        link.set_peer_key(peer(11), Some([1; 16])),
+        Err(TooManyPeers)
+    );
+    assert_eq!(link.set_peer_key(peer(0), None), Ok(()));
+    assert_eq!(link.set_peer_key(peer(11), Some([1; 16])), Ok(()));
 
     let queued = (0..100).take_while(|_| link.send(BROADCAST, b"x").is_ok());
     let queued = queued.count() as u32;

@@ -18,16 +18,16 @@ use esp8266_nonos_test_firmware::{GATEWAY, ms};
 
 use crate::{Chaos, Holder, KEY, Stage, home, own_network, subnet};
 
-const INTERFACES: [Interface; 2] = [Interface::Station, Interface::AccessPoint];
+pub const INTERFACES: [Interface; 2] = [Interface::Station, Interface::AccessPoint];
 const CHANNELS: [u8; 4] = [1, 6, 11, 13];
 
 /// Prints a call's result, and gives what it returned.
-fn said<T, E: Debug>(call: &str, result: Result<T, E>) -> Option<T> {
+pub fn said<T, E: Debug>(call: &str, result: Result<T, E>) -> Option<T> {
     println!("  {call} {:?}", result.as_ref().map(drop));
     result.ok()
 }
 
-fn done<E: Debug>(call: &str, result: Result<(), E>) -> bool {
+pub fn done<E: Debug>(call: &str, result: Result<(), E>) -> bool {
     said(call, result).is_some()
 }
 
@@ -42,7 +42,7 @@ impl Chaos {
             Some(wifi) => action(self, wifi),
             None => _ = self.with_wifi(|wifi| action(self, wifi)),
         };
-        match self.below(200) {
+        match self.below(235) {
             0..60 => with_wifi(Self::use_station),
             60..85 => with_wifi(Self::use_access_point),
             85..115 => with_wifi(Self::use_radio),
@@ -52,6 +52,7 @@ impl Chaos {
             175..184 => self.lend_radio(),
             184..192 => self.fill_heap(),
             192..199 => _ = self.task.get().unwrap().post(()),
+            200..235 => with_wifi(Self::use_power),
             _ => self.go_down(),
         }
     }
@@ -158,7 +159,7 @@ impl Chaos {
         let is_set =
             |set: AccessPointConfig| assert_eq!(set.with_channel(config.channel()), Ok(config));
         let address = |last| Ipv4Addr::new(192, 168, 4, last);
-        match self.below(9) {
+        match self.below(11) {
             0..3 if done("start", access_point.start(&config)) => {
                 is_set(access_point.config().unwrap())
             }
@@ -174,6 +175,18 @@ impl Chaos {
                 _ = done(
                     "set_dhcp_range",
                     access_point.set_dhcp_range(address(2)..=address(20)),
+                )
+            }
+            9 => {
+                _ = done(
+                    "set_dhcp_lease_time",
+                    access_point.set_dhcp_lease_time(ms(self.pick(&[600_000, 7_200_000]))),
+                )
+            }
+            10 => {
+                _ = done(
+                    "set_dhcp_offers_router",
+                    access_point.set_dhcp_offers_router(self.one_in(2)),
                 )
             }
             _ => {}
@@ -267,11 +280,16 @@ impl Chaos {
             return self.link.set(said("ESP-NOW", link));
         };
         let peer = MacAddress([2, 0xE, 0, 0, 0, 1]);
-        match self.below(6) {
+        assert_eq!(link.peers().any(|other| other == peer), link.has_peer(peer));
+        match self.below(7) {
             0 => return println!("  end ESP-NOW"),
             1 => done(
                 "add_peer",
                 link.add_peer(peer, self.one_in(2).then_some([7; 16])),
+            ),
+            6 => done(
+                "set_peer_key",
+                link.set_peer_key(peer, self.one_in(2).then_some([8; 16])),
             ),
             2 => done("remove_peer", link.remove_peer(peer)),
             _ => done(
@@ -370,7 +388,8 @@ impl Chaos {
         if self.stage.replace(Stage::GoingDown) == Stage::Playing {
             self.calls_left.set(20);
         }
-        match self.below(5) {
+        match self.below(7) {
+            5 | 6 => system::deep_sleep_instant(ms(100), RadioAtWake::Default).unwrap(),
             0 | 1 => system::restart(),
             2 => system::deep_sleep(ms(100), RadioAtWake::Off).unwrap(),
             _ => system::deep_sleep(ms(100), RadioAtWake::Default).unwrap(),

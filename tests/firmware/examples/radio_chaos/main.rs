@@ -10,11 +10,13 @@
 extern crate alloc;
 
 mod calls;
+mod power;
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::cell::{Cell, OnceCell, RefCell};
 
+use esp8266_nonos::adc::Adc;
 use esp8266_nonos::net::udp::Socket;
 use esp8266_nonos::net::{dns, mdns, ping, sntp};
 use esp8266_nonos::random::HardwareRng;
@@ -76,6 +78,8 @@ struct Chaos {
     holder: Cell<Option<Holder>>,
     /// Whether the calls so far have asked the station to be on the home network.
     wants_home: Cell<bool>,
+    is_sleeping: Cell<bool>,
+    adc: OnceCell<Adc>,
     scans_owed: Cell<u32>,
     ballast: RefCell<Vec<Vec<u8>>>,
     link: Cell<Option<EspNow>>,
@@ -105,9 +109,13 @@ fn main(sdk: Sdk) {
     seeds.unwrap().detach();
     let task = TaskQueue::new(sdk.tasks.low, 4, move |_, ()| world.call(None));
     _ = world.task.set(task);
+    _ = world.adc.set(sdk.adc);
     let has_radio = sdk.wifi.set_channel(1) != Err(Error::RadioOff);
     world.holder.set(Some(Holder::Firmware(sdk.wifi)));
     if has_radio {
+        if HardwareRng::new().next_u32().is_multiple_of(2) {
+            world.with_wifi(|wifi| wifi.station().enable_quick_return().unwrap());
+        }
         world.undo();
     } else {
         world.stage.set(Stage::Ready);
@@ -162,6 +170,7 @@ impl Chaos {
                 };
                 return self.below(longest);
             }
+            Stage::Playing if self.is_sleeping.get() => {}
             Stage::Playing if has_radio => self.undo(),
             Stage::Playing => system::deep_sleep(ms(1), RadioAtWake::Default).unwrap(),
             Stage::Recovering if self.is_online() && self.scans_owed.get() == 0 => {
@@ -212,6 +221,7 @@ impl Chaos {
             wifi.set_country(everywhere).unwrap();
         }
         wifi.set_sleep_type(SleepType::Modem).unwrap();
+        wifi.set_listen_interval(None).unwrap();
         let is_ours = |config: AccessPointConfig| config.with_channel(1) == Ok(own_network());
         if !wifi.mode().has(Interface::AccessPoint) || !access_point.config().is_ok_and(is_ours) {
             access_point.start(&own_network()).unwrap();

@@ -125,9 +125,11 @@ impl Rtc {
                 if !cache_on && registers[REASON] == DEEP_SLEEP {
                     return Some(Effect::DeepSleep(wait.map(|wait| now + wait)));
                 }
-                // The SDK also takes naps to reset the analog side, with the watchdog running.
-                // Those end at once.
-                (registers[CLOCKS] & WATCHDOG_CLOCK == 0).then_some(Effect::LightSleep(wait))
+                // The SDK also takes naps to reset the analog side, with the watchdog running or
+                // no pin allowed to wake it. Those end at once.
+                let is_nap = registers[CLOCKS] & WATCHDOG_CLOCK != 0
+                    || registers[WAKE_SOURCES] & WAKE_ON_PIN == 0;
+                (!is_nap).then_some(Effect::LightSleep(wait))
             }
             _ => None,
         }

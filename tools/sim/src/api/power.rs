@@ -1,4 +1,4 @@
-//! Deep sleep, the RTC, the converter and the CPU's clock.
+//! Sleep, the RTC, the converter and the CPU's clock.
 
 use std::cell::Cell;
 use std::ffi::c_void;
@@ -10,7 +10,7 @@ use esp8266_nonos_chip::ResetCause;
 
 use super::flash::layout;
 use crate::machine::context::enter_sdk;
-use crate::machine::{self, RETAINED, outside, scheduler, watchdog};
+use crate::machine::{self, RETAINED, gpio, hold, outside, scheduler, watchdog};
 
 const LAST_DELAY: Duration = Duration::from_millis(100);
 /// As on the emulator.
@@ -18,6 +18,7 @@ const RTC_HERTZ: u64 = 150_000;
 /// The microseconds in a tick, times 4096.
 const CALIBRATION: u64 = (1_000_000 << 12) / RTC_HERTZ;
 const USER_BYTES: Range<usize> = 256..768;
+pub const NONOS_KEPT_WORDS: usize = 19;
 const WRONG_ADC_MODE: u16 = 0xFFFF;
 
 thread_local! {
@@ -44,21 +45,62 @@ pub unsafe extern "C" fn system_deep_sleep_set_option(option: u8) -> u8 {
 
 pub unsafe extern "C" fn system_deep_sleep(microseconds: u64) -> u8 {
     let _sdk = enter_sdk();
-    if microseconds / CALIBRATION >= 1 << 19 {
+    if is_too_long(microseconds) {
         return 0;
     }
-    go_down(move || {
-        if microseconds == 0 {
-            outside::halt();
-        }
-        let wake = outside::now() + Duration::from_micros(microseconds);
-        while outside::now() < wake {
-            outside::idle_until(Some(wake));
-        }
-        RETAINED.with_borrow_mut(|retained| retained.wakes_without_radio = SLEEP_OPTION.get() == 4);
-        outside::reset(ResetCause::DeepSleepWake)
-    });
+    go_down(move || sleep_deeply(microseconds));
     1
+}
+
+pub unsafe extern "C" fn system_deep_sleep_instant(microseconds: u64) -> u8 {
+    let _sdk = enter_sdk();
+    if is_too_long(microseconds) {
+        return 0;
+    }
+    sleep_deeply(microseconds)
+}
+
+fn is_too_long(microseconds: u64) -> bool {
+    microseconds / CALIBRATION >= 1 << 19
+}
+
+fn sleep_deeply(microseconds: u64) -> ! {
+    if microseconds == 0 {
+        outside::halt();
+    }
+    let wake = outside::now() + Duration::from_micros(microseconds);
+    while outside::now() < wake {
+        outside::idle_until(Some(wake));
+    }
+    RETAINED.with_borrow_mut(|retained| retained.wakes_without_radio = SLEEP_OPTION.get() == 4);
+    outside::reset(ResetCause::DeepSleepWake)
+}
+
+/// Only firmware stands still: the model's devices catch up afterwards.
+pub unsafe extern "C" fn nonos_light_sleep(microseconds: u32) -> u32 {
+    const WAKES: u32 = 1 << 10;
+    let _sdk = enter_sdk();
+    let read = |offset| gpio::read(super::PERIPHS_GPIO_BASEADDR + offset).unwrap_or(0);
+    let wakes = |pin: u32| {
+        read(super::GPIO_PIN0_ADDRESS + 4 * pin) & WAKES != 0
+            && read(super::GPIO_STATUS_ADDRESS) >> pin & 1 != 0
+    };
+    let start = outside::now();
+    let end = start + Duration::from_micros(microseconds.into());
+    while outside::now() < end && !(0..16).any(wakes) {
+        outside::idle_until(Some(end));
+    }
+    watchdog::feed();
+    hold::begin();
+    (outside::now() - start).as_micros() as u32
+}
+
+pub fn nonos_kept_word(index: usize) -> u32 {
+    RETAINED.with_borrow(|retained| retained.kept_words[index])
+}
+
+pub fn nonos_keep_word(index: usize, value: u32) {
+    RETAINED.with_borrow_mut(|retained| retained.kept_words[index] = value);
 }
 
 pub unsafe extern "C" fn system_get_rtc_time() -> u32 {
@@ -114,6 +156,11 @@ pub unsafe extern "C" fn system_adc_read() -> u16 {
     }
     let millivolts = RETAINED.with_borrow(|retained| retained.adc_millivolts);
     (u32::from(millivolts.unwrap_or(1000).min(1000)) * 1024 / 1000) as u16
+}
+
+pub unsafe extern "C" fn system_adc_read_fast(readings: *mut u16, count: u16, _divider: u8) {
+    // SAFETY: the caller passes room for that many.
+    unsafe { slice::from_raw_parts_mut(readings, count.into()).fill(system_adc_read()) };
 }
 
 pub unsafe extern "C" fn system_get_vdd33() -> u16 {

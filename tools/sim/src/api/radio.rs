@@ -1,4 +1,4 @@
-//! The sniffer, ESP-NOW, smart config and raw ICMP, none of which is modelled.
+//! The sniffer, ESP-NOW, smart config, raw frames and raw ICMP, none of which is modelled.
 
 use std::ffi::c_void;
 
@@ -37,17 +37,20 @@ not_simulated! {
     fn esp_now_add_peer(*mut u8, u8, u8, *mut u8, u8) -> i32;
     fn esp_now_deinit() -> i32;
     fn esp_now_del_peer(*mut u8) -> i32;
+    fn esp_now_fetch_peer(u8) -> *mut u8;
     fn esp_now_init() -> i32;
     fn esp_now_is_peer_exist(*mut u8) -> i32;
     fn esp_now_register_recv_cb(esp_now_recv_cb_t) -> i32;
     fn esp_now_register_send_cb(esp_now_send_cb_t) -> i32;
     fn esp_now_send(*mut u8, *mut u8, i32) -> i32;
     fn esp_now_set_kok(*mut u8, u8) -> i32;
+    fn esp_now_set_peer_key(*mut u8, *mut u8, u8) -> i32;
     fn esp_now_set_self_role(u8) -> i32;
     fn nonos_wifi_forget_latest_client();
     fn smartconfig_set_type(sc_type) -> u8;
     fn smartconfig_start(sc_callback_t, i32) -> u8;
     fn smartconfig_stop() -> u8;
     fn wifi_promiscuous_enable(u8);
+    fn wifi_send_pkt_freedom(*mut u8, i32, u8) -> i32;
     fn wifi_set_promiscuous_rx_cb(wifi_promiscuous_cb_t);
 }

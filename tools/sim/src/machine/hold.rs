@@ -35,13 +35,27 @@ pub fn check() {
 /// The frames from the call into the model to the model's call of the firmware, a line for each.
 fn firmware_frames() -> String {
     let mut frames: Vec<String> = Vec::new();
-    for line in Backtrace::force_capture().to_string().lines().map(str::trim) {
+    for line in Backtrace::force_capture()
+        .to_string()
+        .lines()
+        .map(str::trim)
+    {
         match (line.strip_prefix("at "), frames.last_mut()) {
             (Some(place), Some(frame)) => *frame += &format!(" at {place}"),
             _ => frames.extend(line.split_once(": ").map(|(_, name)| name.to_owned())),
         }
     }
-    let is_ours = |frame: &&String| frame.contains(env!("CARGO_CRATE_NAME"));
-    let own = frames.iter().skip_while(is_ours).take_while(|frame| !is_ours(frame));
-    own.take(LONGEST_BACKTRACE).map(|frame| format!("\n    {frame}")).collect()
+    // With debug information a frame has its file, and without it its crate.
+    let marks = [
+        file!().trim_end_matches("machine/hold.rs"),
+        env!("CARGO_CRATE_NAME"),
+    ];
+    let is_ours = |frame: &&String| marks.iter().any(|mark| frame.contains(mark));
+    let own = frames
+        .iter()
+        .skip_while(is_ours)
+        .take_while(|frame| !is_ours(frame));
+    own.take(LONGEST_BACKTRACE)
+        .map(|frame| format!("\n    {frame}"))
+        .collect()
 }

@@ -20,6 +20,8 @@ const FACTORY_ADDRESS: Ipv4Addr = Ipv4Addr::new(192, 168, 4, 1);
 pub struct SoftAp {
     pub address: IpConfig,
     pub serves_dhcp: bool,
+    pub lease_minutes: u32,
+    pub offers_router: bool,
     pub pool: Option<RangeInclusive<Ipv4Addr>>,
     /// Each station that has joined, and its address once it has been given one.
     pub clients: BTreeMap<MacAddress, Option<Ipv4Addr>>,
@@ -38,6 +40,8 @@ impl Default for SoftAp {
         Self {
             address,
             serves_dhcp: true,
+            lease_minutes: 120,
+            offers_router: true,
             pool: None,
             clients: BTreeMap::new(),
             link: None,
@@ -159,6 +163,8 @@ impl Radio {
             host.udp_bind(DhcpServer::PORT);
             DhcpServer::new(address, pool)
         });
+        server.lease_time = Duration::from_secs(u64::from(soft_ap.lease_minutes) * 60);
+        server.offers_router = soft_ap.offers_router;
         while let Some(request) = host.udp_recv(DhcpServer::PORT) {
             server
                 .answer(now, &request.data)

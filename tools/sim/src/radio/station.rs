@@ -33,6 +33,8 @@ pub struct Station {
     pub dns_servers: [Ipv4Addr; 2],
     pub dns_is_manual: bool,
     pub leased_dns_servers: [Ipv4Addr; 2],
+    /// The one channel and access point that the next search is for.
+    pub known_place: Option<(u8, [u8; 6])>,
     search: Option<Sweep>,
     retry_at: Option<Duration>,
     dhcp: Option<DhcpClient>,
@@ -53,6 +55,7 @@ impl Station {
             dns_servers: [Ipv4Addr::new(208, 67, 222, 222), Ipv4Addr::UNSPECIFIED],
             dns_is_manual: false,
             leased_dns_servers: [Ipv4Addr::UNSPECIFIED; 2],
+            known_place: None,
             search: None,
             retry_at: None,
             dhcp: None,
@@ -81,6 +84,7 @@ impl Radio {
             }
         }
         (self.station.search, self.station.retry_at) = (None, None);
+        self.station.known_place = None;
         self.station.status = STATION_IDLE;
     }
 
@@ -141,7 +145,12 @@ impl Radio {
     fn search(&mut self, now: Duration, heard: &[Frame]) {
         let (station, network) = (&mut self.station, self.settings.network.clone());
         if station.retry_at.take_if(|time| *time <= now).is_some() {
-            station.search = Some(Sweep::new(1..=14, network.ssid.clone(), network.bssid));
+            station.search = Some(match station.known_place.take() {
+                Some((channel, bssid)) => {
+                    Sweep::new(channel..=channel, network.ssid.clone(), Some(bssid))
+                }
+                None => Sweep::new(1..=14, network.ssid.clone(), network.bssid),
+            });
         }
         let Some(sweep) = &mut station.search else {
             return;

@@ -58,10 +58,30 @@ sdk_functions! {
             radio.acquire_address();
         })
     }
+    /// The model's client always asks afresh, and the LAN's server gives the same address.
+    fn nonos_dhcp_run_early(_on: bool) {}
+    fn nonos_dhcp_ask_again(_lease: ip_info) {}
+    fn nonos_dhcp_is_asking_again() -> bool { false }
+    fn nonos_dhcp_trust_router() -> bool { false }
     /// The model's client takes no heap.
     fn nonos_dhcp_forget() {}
 }
 
 pub unsafe fn nonos_dhcp_new_lease() -> Option<u32> {
     radio::with(|radio| radio.station.new_lease.take())
+}
+
+/// The model keeps no key.
+pub unsafe fn nonos_wifi_joined_with() -> ([u8; 6], [u8; 32]) {
+    let bssid = radio::with(|radio| radio.station.link.network().map(|bss| bss.bssid.0));
+    (bssid.unwrap_or_default(), [0; 32])
+}
+
+pub unsafe fn nonos_wifi_connect_to(channel: u8, bssid: [u8; 6], _key: [u8; 32]) {
+    let _sdk = crate::machine::context::enter_sdk();
+    radio::change(|radio| {
+        radio.connect();
+        radio.station.known_place = Some((channel, bssid));
+        radio.station.searches_all_channels = false;
+    })
 }

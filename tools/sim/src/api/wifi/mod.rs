@@ -3,6 +3,7 @@
 mod mended;
 mod soft_ap;
 mod station;
+mod tuning;
 
 use std::cell::Cell;
 use std::ops::RangeInclusive;
@@ -14,6 +15,7 @@ use esp8266_nonos_lan::wifi::Station;
 pub use mended::*;
 pub use soft_ap::*;
 pub use station::*;
+pub use tuning::*;
 
 use super::*;
 use crate::machine::scheduler::{self, Alarm};

@@ -9,6 +9,8 @@ use crate::machine::heap;
 use crate::radio;
 use crate::radio::settings::saved;
 
+pub const OFFER_ROUTER: u32 = 1;
+
 thread_local! {
     /// Only the newest list can be freed.
     static LIST: RefCell<Vec<*mut station_info>> = const { RefCell::new(Vec::new()) };
@@ -61,6 +63,14 @@ sdk_functions! {
     fn wifi_softap_dhcps_start() -> u8 { set_dhcp(true) }
     fn wifi_softap_dhcps_stop() -> u8 { set_dhcp(false) }
     fn wifi_softap_dhcps_status() -> dhcp_status { radio::with(|radio| radio.access_point.serves_dhcp.into()) }
+    fn wifi_softap_get_dhcps_lease_time() -> u32 { radio::with(|radio| radio.access_point.lease_minutes) }
+    fn wifi_softap_set_dhcps_lease_time(minutes: u32) -> u8 {
+        let is_allowed = minutes != 0 && is_on(SOFTAP_MODE) && wifi_softap_dhcps_status() == DHCP_STOPPED;
+        when(is_allowed, |radio| radio.access_point.lease_minutes = minutes)
+    }
+    fn wifi_softap_set_dhcps_offer_option(option: u8, value: *mut std::ffi::c_void) -> u8 {
+        when(u32::from(option) == OFFER_ROUTER, |radio| radio.access_point.offers_router = *value.cast::<u8>() & 1 != 0)
+    }
     fn wifi_softap_get_dhcps_lease(lease: *mut dhcps_lease) -> u8 {
         let (start, end) = radio::with(|radio| radio.access_point.pool().into_inner());
         ((*lease).start_ip, (*lease).end_ip) = (start.into(), end.into());

@@ -191,11 +191,7 @@ pub enum Error {
     Busy,
 }
 
-impl From<OutOfMemory> for Error {
-    fn from(_: OutOfMemory) -> Self {
-        Self::OutOfMemory
-    }
-}
+crate::runtime::from_out_of_memory!(Error);
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -206,7 +202,7 @@ impl fmt::Display for Error {
             Self::ScanInProgress => flash_str!("a scan is under way"),
             Self::ScanInterrupted => flash_str!("the scan was interrupted"),
             Self::RadioInUse => flash_str!("the sniffer, smart config or AT has the radio"),
-            Self::OutOfMemory => flash_str!("out of memory"),
+            Self::OutOfMemory => OutOfMemory::MESSAGE,
             Self::Refused => flash_str!("the SDK refused"),
             Self::ShuttingDown => flash_str!("the chip is about to restart or sleep"),
             Self::RadioOff => flash_str!("the chip woke with its radio off"),

@@ -52,7 +52,7 @@ impl Chaos {
             175..184 => self.lend_radio(),
             184..192 => self.fill_heap(),
             192..199 => _ = self.task.get().unwrap().post(()),
-            200..235 => with_wifi(Self::use_power),
+            199..234 => with_wifi(Self::use_power),
             _ => self.go_down(),
         }
     }

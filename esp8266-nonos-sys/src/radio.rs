@@ -84,7 +84,10 @@ unsafe extern "C" {
     static mut nonos_sdk_has_left: u8;
 
     fn chm_check_same_channel() -> u32;
+    fn chm_end_op();
+    fn chm_cancel_op();
     fn cnx_csa_fn();
+    fn cnx_rc_search(bssid: *const u8) -> *const Peer;
     fn fpm_is_open() -> u32;
     fn pm_is_open() -> u32;
     fn pm_is_waked() -> u32;
@@ -285,6 +288,35 @@ pub unsafe fn nonos_wifi_connect_to(channel: u8, bssid: [u8; 6], key: [u8; 32]) 
         let has_bssid = field(SETTINGS + HAS_BSSID).replace(1);
         super::wifi_station_connect();
         field(SETTINGS + HAS_BSSID).write(has_bssid);
+    }
+}
+
+/// Ends the search of [`nonos_wifi_connect_to`] if its access point has answered, and tells whether
+/// that has. The SDK would listen for 120 ms.
+///
+/// # Safety
+/// Called from a task, while that attempt is under way.
+pub unsafe fn nonos_wifi_end_search(bssid: [u8; 6]) -> bool {
+    // The function that ends a stay on a channel has no symbol, and lies between these.
+    let around = (chm_end_op as *const c_void)..(chm_cancel_op as *const c_void);
+    // SAFETY: the search only compares addresses. Each timer on the list is alive, and this one
+    // only fires sooner.
+    unsafe {
+        if cnx_rc_search(bssid.as_ptr()).is_null() {
+            return false;
+        }
+        let mut timer = timer_list;
+        while !timer.is_null() {
+            if (*timer)
+                .timer_func
+                .is_some_and(|function| around.contains(&(function as *const c_void)))
+            {
+                os_timer_arm(timer, 0, false);
+                break;
+            }
+            timer = (*timer).timer_next;
+        }
+        true
     }
 }
 

@@ -10,8 +10,8 @@ use super::spent;
 use crate::harness::{Bench, Suite, ms, secs};
 
 const PASSWORD: &str = "nonos-secret";
-/// Less than one key derivation, one search of all channels, or DHCP's check of a new address.
-const QUICK: Duration = ms(300);
+/// Less than the SDK's search of one channel, let alone a key derivation or a new lease.
+const QUICK: Duration = ms(50);
 
 pub fn cases(suite: Suite) -> Suite {
     suite
@@ -36,7 +36,7 @@ pub fn example() -> Suite {
         assert_eq!(bench.resets, [ResetCause::DeepSleepWake; 5]);
         if let Some((after, before)) = spent(bench).zip(before) {
             assert!(
-                after.awake - before.awake < 5 * QUICK,
+                after.awake - before.awake < 5 * ms(150),
                 "{before}, then {after}"
             );
             assert!((after.deep_sleep - before.deep_sleep).abs_diff(secs(50)) < ms(50));

@@ -110,7 +110,7 @@ fn sleeps_between_joins(bench: &mut Bench) {
     assert!(bench.now() - start > secs(25));
     if let Some((after, before)) = spent(bench).zip(before) {
         assert!(
-            after.awake - before.awake < ms(5 * 300),
+            after.awake - before.awake < ms(5 * 100),
             "{before}, then {after}"
         );
     }

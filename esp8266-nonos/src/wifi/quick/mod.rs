@@ -26,6 +26,8 @@ const PATIENCE_MS: u32 = 2000;
 enum Stage {
     /// The next attempt goes by the record, if there is one.
     Ready,
+    /// For this access point.
+    Searching([u8; 6]),
     Joining,
     /// The station has joined, and waits for an answer about its lease.
     Checking,
@@ -60,8 +62,8 @@ impl Station<'_> {
 fn take_step(step: Step) -> bool {
     match (step, STAGE.get().get()) {
         (Step::Connect, Stage::Ready) => return connect().is_some(),
-        (Step::Joined, Stage::Joining) => ask_for_lease(),
-        (Step::Failed, Stage::Joining) => {
+        (Step::Joined, Stage::Searching(_) | Stage::Joining) => ask_for_lease(),
+        (Step::Failed, Stage::Searching(_) | Stage::Joining) => {
             link::rejoin();
             return true;
         }
@@ -109,8 +111,8 @@ fn connect() -> Option<()> {
     let record = Record::load(&network)?;
     let is_wanted = network.bssid().is_none_or(|bssid| bssid.0 == record.bssid);
     (is_wanted && wifi.require_channel(record.channel).is_ok()).then_some(())?;
-    STAGE.get().set(Stage::Joining);
-    WATCH.start(PATIENCE_MS);
+    STAGE.get().set(Stage::Searching(record.bssid));
+    WATCH.start(1);
     // SAFETY: this is a task, and the station has just left.
     unsafe {
         sys::nonos_wifi_connect_to(record.channel, record.bssid, record.key);
@@ -136,6 +138,13 @@ fn ask_for_lease() {
 
 fn watch() {
     match (STAGE.get().get(), LEASED.get().get()) {
+        // SAFETY: this is a task, and leaving would have ended the stage.
+        (Stage::Searching(bssid), _) if unsafe { sys::nonos_wifi_end_search(bssid) } => {
+            STAGE.get().set(Stage::Joining);
+            WATCH.start(PATIENCE_MS);
+        }
+        // The SDK ends a search that finds nothing.
+        (Stage::Searching(_), _) => WATCH.start(1),
         // The job has yet to see it.
         (Stage::Joining, _) if link::is_joined() => link::look_again(),
         (Stage::Joining, _) => link::rejoin(),

@@ -85,3 +85,8 @@ pub unsafe fn nonos_wifi_connect_to(channel: u8, bssid: [u8; 6], _key: [u8; 32])
         radio.station.searches_all_channels = false;
     })
 }
+
+/// The model's search ends at the first answer.
+pub unsafe fn nonos_wifi_end_search(_bssid: [u8; 6]) -> bool {
+    true
+}

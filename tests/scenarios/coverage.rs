@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
+use std::process::Command;
 
+use esp8266_nonos_link::Toolchain;
 use libtest_mimic::{Failed, Trial};
 use syn::{ImplItem, Item, Type, Visibility};
 
@@ -33,6 +35,7 @@ const SECTIONS: [(&str, usize); 16] = [
 
 struct Row {
     number: &'static str,
+    entry: Vec<&'static str>,
     counterparts: Vec<&'static str>,
     /// The SDK's function, unless the row says why there is none.
     function: Option<&'static str>,
@@ -45,6 +48,15 @@ pub fn trials() -> Vec<Trial> {
         Trial::test(
             "coverage::every_entry_has_a_counterpart",
             every_entry_has_a_counterpart,
+        ),
+        Trial::test(
+            "coverage::every_function_is_listed",
+            every_function_is_listed,
+        )
+        .with_ignored_flag(chip_tools().is_none()),
+        Trial::test(
+            "coverage::other_functions_are_as_said",
+            other_functions_are_as_said,
         ),
         on_chip.with_ignored_flag(chip_tools().is_none()),
     ]
@@ -79,6 +91,7 @@ fn rows() -> Vec<Row> {
         };
         Row {
             number,
+            entry: code_in(entry),
             counterparts: code_in(rust),
             function,
             scenario: code_in(scenario)[0],
@@ -88,12 +101,7 @@ fn rows() -> Vec<Row> {
 }
 
 fn every_entry_has_a_counterpart() -> Result<(), Failed> {
-    let mut public = BTreeSet::new();
-    collect_files(
-        &Path::new(env!("CARGO_MANIFEST_DIR")).join("esp8266-nonos/src"),
-        &[],
-        &mut public,
-    );
+    let public = public_paths();
     let is_missing = |row: &Row| {
         row.counterparts.is_empty() || !row.counterparts.iter().all(|&path| public.contains(path))
     };
@@ -104,6 +112,141 @@ fn every_entry_has_a_counterpart() -> Result<(), Failed> {
         .collect();
     assert!(missing.is_empty(), "no such counterpart: {missing:?}");
     Ok(())
+}
+
+/// The rows after the guide's: functions, what they are, and by what or why.
+fn other_rows() -> impl Iterator<Item = (Vec<&'static str>, &'static str, &'static str)> {
+    let (_, rest) = PAGE.split_once("\n## The other functions").unwrap();
+    let rows = rest.lines().filter(|line| line.starts_with("| `"));
+    rows.map(
+        |line| match line.split('|').map(str::trim).collect::<Vec<_>>()[..] {
+            ["", functions, status, text, ""] => (code_in(functions), status, text),
+            _ => panic!("{line} does not have three cells"),
+        },
+    )
+}
+
+/// The functions in the SDK's headers, as GCC reads them.
+fn declared() -> BTreeSet<String> {
+    let sdk = cargo_nonos::sdk::locate().unwrap();
+    let ours = Path::new(env!("CARGO_MANIFEST_DIR")).join("esp8266-nonos-sys");
+    let list = tempfile::NamedTempFile::new().unwrap();
+    let mut gcc = Command::new(Toolchain::find().unwrap().gnu("gcc"));
+    gcc.args(["-w", "-fsyntax-only", "-xc", "-aux-info"])
+        .arg(list.path());
+    for folder in [
+        sdk.join("include"),
+        sdk.join("driver_lib/include"),
+        ours.join("include"),
+        ours.join("parse"),
+    ] {
+        gcc.arg("-I").arg(folder);
+    }
+    assert!(
+        gcc.arg(ours.join("parse/sdk.h"))
+            .status()
+            .unwrap()
+            .success()
+    );
+    let name = |line: &str| {
+        let declaration = line
+            .strip_prefix(&format!("/* {}/", sdk.display()))?
+            .split_once("*/")?
+            .1;
+        Some(
+            declaration
+                .split_once(" (")?
+                .0
+                .rsplit([' ', '*'])
+                .next()?
+                .to_owned(),
+        )
+    };
+    fs::read_to_string(list.path())
+        .unwrap()
+        .lines()
+        .filter_map(name)
+        .collect()
+}
+
+fn every_function_is_listed() -> Result<(), Failed> {
+    let mut unlisted = declared();
+    let count = unlisted.len();
+    for function in other_rows().flat_map(|(functions, ..)| functions) {
+        assert!(
+            unlisted.remove(function),
+            "{function} is listed twice, or is not the SDK's"
+        );
+    }
+    for row in rows() {
+        unlisted.retain(|name| !row.entry.contains(&name.as_str()) && row.function != Some(name));
+    }
+    assert!(unlisted.is_empty(), "not on the page: {unlisted:?}");
+    println!("coverage: {count} functions");
+    Ok(())
+}
+
+/// Each word of the Rust in `folder`, but for its comments and strings.
+fn collect_words(folder: &Path, words: &mut BTreeSet<String>) {
+    for entry in fs::read_dir(folder).unwrap() {
+        let path = entry.unwrap().path();
+        if path.is_dir() {
+            collect_words(&path, words);
+            continue;
+        }
+        for line in fs::read_to_string(&path).unwrap().lines() {
+            let code = line.split("//").next().unwrap().split('"').step_by(2);
+            let found =
+                code.flat_map(|code| code.split(|c: char| !c.is_alphanumeric() && c != '_'));
+            words.extend(found.map(str::to_owned));
+        }
+    }
+}
+
+fn other_functions_are_as_said() -> Result<(), Failed> {
+    let (public, mut used) = (public_paths(), BTreeSet::new());
+    for source in ["esp8266-nonos/src", "esp8266-nonos-sys/src"] {
+        collect_words(
+            &Path::new(env!("CARGO_MANIFEST_DIR")).join(source),
+            &mut used,
+        );
+    }
+    let mut faults = Vec::new();
+    for (functions, status, text) in other_rows() {
+        assert!(
+            !text.is_empty(),
+            "{functions:?} have no counterpart or reason"
+        );
+        let is_wrong = |function: &&str| match status {
+            "wrapped" => !used.contains(*function),
+            "raw" => used.contains(*function),
+            _ => status != "replaced",
+        };
+        faults.extend(
+            functions
+                .into_iter()
+                .filter(is_wrong)
+                .map(|function| format!("{function} is not {status}")),
+        );
+        let paths = code_in(text).into_iter().filter(|code| code.contains("::"));
+        faults.extend(
+            paths
+                .filter(|&path| !public.contains(path))
+                .map(|path| format!("there is no {path}")),
+        );
+    }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+    Ok(())
+}
+
+fn public_paths() -> BTreeSet<String> {
+    let mut public = BTreeSet::new();
+    collect_files(
+        &Path::new(env!("CARGO_MANIFEST_DIR")).join("esp8266-nonos/src"),
+        &[],
+        &mut public,
+    );
+    public
 }
 
 fn collect_files(folder: &Path, modules: &[&str], public: &mut BTreeSet<String>) {

@@ -16,7 +16,7 @@ pub fn trials() -> Vec<Trial> {
     ]);
     let suite = scripted!(suite; sleep_limits, adc_follows_its_pin, watchdog_can_be_fed_and_stopped,
         microsecond_timers_beside_wifi);
-    let suite = scripted!(suite.emulator_only(); memory_info_is_printed);
+    let suite = scripted!(suite.emulator_only(); memory_info_is_printed, microsecond_timers_count_a_light_sleep);
     [
         suite,
         scripted!(Suite::example("settings"); counts_boots),
@@ -88,6 +88,12 @@ fn memory_info_is_printed(bench: &mut Bench) {
 fn watchdog_can_be_fed_and_stopped(bench: &mut Bench) {
     bench.expect("survived");
     assert_eq!(bench.fault().kind, FaultKind::SoftwareWatchdog);
+}
+
+fn microsecond_timers_count_a_light_sleep(bench: &mut Bench) {
+    bench.patience = secs(302);
+    assert_eq!(bench.exit_status(), 0);
+    assert!(bench.now() > secs(301));
 }
 
 fn microsecond_timers_beside_wifi(bench: &mut Bench) {

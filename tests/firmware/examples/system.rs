@@ -19,6 +19,7 @@ fn main(sdk: Sdk) {
         any_alignment_works, partitions_are_confined, counts_in_flash, rtc_memory_is_confined,
         slow_clock_keeps_time, sleep_limits, adc_follows_its_pin, settings_are_restored,
         memory_info_is_printed, watchdog_can_be_fed_and_stopped, microsecond_timers_beside_wifi,
+        microsecond_timers_count_a_light_sleep,
     );
 }
 
@@ -219,5 +220,14 @@ fn microsecond_timers_beside_wifi(sdk: Sdk) {
         });
         // Longer than the SDK's timers reach in this mode.
         finally(430_000, move || assert_eq!(start.elapsed().as_secs(), 430));
+    });
+}
+
+fn microsecond_timers_count_a_light_sleep(_: Sdk) {
+    let (start, woken) = (Instant::now(), Counter::new());
+    let wake = system::WakeOn::timer(Duration::from_secs(300));
+    system::light_sleep(wake, move |_| _ = woken.bump()).unwrap();
+    finally(301_000, move || {
+        assert!(woken.get() == 1 && start.elapsed().as_millis().abs_diff(301_000) < 15);
     });
 }

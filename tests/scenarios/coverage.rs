@@ -246,7 +246,16 @@ fn public_paths() -> BTreeSet<String> {
         &[],
         &mut public,
     );
-    public
+    // An alias, noted as `path=Target`, has its target's methods.
+    let aliases = public.iter().filter_map(|path| path.split_once('='));
+    let methods = aliases.flat_map(|(alias, target)| {
+        let method = move |path: &String| {
+            let method = path.strip_prefix(target)?.strip_prefix("::")?;
+            Some(format!("{alias}::{method}"))
+        };
+        public.iter().filter_map(method)
+    });
+    methods.chain(public.iter().cloned()).collect()
 }
 
 fn collect_files(folder: &Path, modules: &[&str], public: &mut BTreeSet<String>) {
@@ -272,6 +281,13 @@ fn public_names(item: &Item) -> Vec<String> {
     match item {
         Item::Fn(function) if is_public(&function.vis) => vec![function.sig.ident.to_string()],
         Item::Struct(record) if is_public(&record.vis) => vec![record.ident.to_string()],
+        Item::Type(alias) if is_public(&alias.vis) => {
+            let Type::Path(target) = &*alias.ty else {
+                return vec![alias.ident.to_string()];
+            };
+            let target = &target.path.segments.last().unwrap().ident;
+            vec![alias.ident.to_string(), format!("{}={target}", alias.ident)]
+        }
         Item::Enum(choice) if is_public(&choice.vis) => {
             let variants = choice.variants.iter();
             let variants = variants.map(|variant| format!("{}::{}", choice.ident, variant.ident));

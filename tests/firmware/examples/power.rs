@@ -30,7 +30,7 @@ fn main(sdk: Sdk) {
     cases!(sdk;
         sleeps_lightly, wakes_on_a_pin, sleeps_between_joins, light_sleep_refuses, sleeps_the_modem,
         dozes, returns, waits_in_a_loop, reads_fast, sends_raw_frames, tunes_the_transmitter,
-        sets_dhcp_options,
+        sets_dhcp_options, switches_off_with_a_beacon_waiting,
     );
 }
 
@@ -133,6 +133,26 @@ fn sleeps_the_modem(sdk: Sdk) {
         println!("timers run");
         online(&sdk.wifi, |_| {});
     });
+}
+
+/// The SDK takes the beacon for its network's, with changed security, and would join again.
+fn switches_off_with_a_beacon_waiting(sdk: Sdk) {
+    fn round(sdk: Sdk, search_ms: u64) {
+        if search_ms > 1000 {
+            exit(0);
+        }
+        sdk.wifi.station().join(&network()).unwrap();
+        after(search_ms, move || {
+            Delay::new().delay_ms(110);
+            sdk.wifi
+                .station()
+                .set_config(&StationConfig::new("other", "").unwrap())
+                .unwrap();
+            sdk.wifi.set_mode(Mode::Off).unwrap();
+            after(200, move || round(sdk, search_ms + 50));
+        });
+    }
+    round(sdk, 50);
 }
 
 fn dozes(sdk: Sdk) {

@@ -29,6 +29,12 @@ pub const CASES: &[Case] = &[
     ("each_ending_has_its_status::sim", Needs::Nothing, || {
         each_ending_has_its_status("--sim")
     }),
+    ("a_waiting_loop_is_warned_of::emu", Needs::ChipTools, || {
+        a_waiting_loop_is_warned_of("--emu", &["s awake", "0.000 s in deep sleep"])
+    }),
+    ("a_waiting_loop_is_warned_of::sim", Needs::Nothing, || {
+        a_waiting_loop_is_warned_of("--sim", &[])
+    }),
     (
         "an_exception_is_placed_and_decoded",
         Needs::ChipTools,
@@ -51,6 +57,21 @@ fn emulate(flash: &[u8], flags: &[&str], input: &str) -> (Outcome, Vec<u8>) {
         input.as_bytes(),
     );
     (outcome, fs::read(file).unwrap())
+}
+
+fn a_waiting_loop_is_warned_of(back_end: &str, summary: &[&str]) {
+    let mut command = cargo_nonos();
+    command.args(["run", back_end, "--seconds", "10", "--example", "power"]);
+    command.args(["--manifest-path", "tests/firmware/Cargo.toml"]);
+    let outcome = run_with_input(&mut command, b"waits_in_a_loop\nyes\n").expect(0, summary);
+    let (_, warning) = outcome
+        .stderr
+        .rsplit_once("warning: one callback")
+        .expect(&outcome.stderr);
+    assert!(
+        warning.contains("wait_until_joined") && warning.contains("power.rs:"),
+        "{warning}"
+    );
 }
 
 fn at_firmware_answers_piped_commands() {

@@ -4,10 +4,10 @@ mod quick_return;
 mod sleep;
 
 use esp8266_nonos_chip::{Chip, Input, PowerUse};
-use esp8266_nonos_lan::StationConfig;
+use esp8266_nonos_lan::{Config, StationConfig};
 use libtest_mimic::Trial;
 
-use crate::harness::{Bench, Suite, ms, secs};
+use crate::harness::{Bench, Image, Suite, Target, ms, secs};
 use crate::scripted;
 
 pub fn trials() -> Vec<Trial> {
@@ -16,7 +16,8 @@ pub fn trials() -> Vec<Trial> {
             is_warned(bench, "yes")
         })
         .case("waits_in_a_loop/feeding", |bench| is_warned(bench, "no"));
-    let suite = scripted!(suite.emulator_only(); sends_raw_frames, tunes_the_transmitter);
+    let suite =
+        scripted!(suite.emulator_only(); sends_raw_frames, tunes_the_transmitter, calibrates_fully);
     let suite = quick_return::cases(sleep::cases(suite.on_both_back_ends()));
     [suite, quick_return::example()]
         .into_iter()
@@ -42,6 +43,28 @@ fn is_warned(bench: &mut Bench, delays: &str) {
     );
     bench.wait(ms(if delays == "yes" { 5000 } else { 200 }));
     assert_eq!(bench.take_warning(), None);
+}
+
+/// The image asks for that, and `system` does not. A boot on blank flash has no earlier result.
+fn calibrates_fully(bench: &mut Bench) {
+    let takes_last_result = |bench: &mut Bench| {
+        bench.expect("case?");
+        bench.apply(Input::PowerCycle);
+        let now = bench.now();
+        bench.emulator().unwrap().start_profile(now);
+        bench.expect("case?");
+        let stacks = bench.emulator().unwrap().profile().into_keys();
+        stacks
+            .flatten()
+            .any(|function| function == "rtc_mem_recovery")
+    };
+    let mut plain = Bench::new(
+        &Image::of_tests("system"),
+        Target::Emulator,
+        "",
+        Config::default(),
+    );
+    assert!(takes_last_result(&mut plain) && !takes_last_result(bench));
 }
 
 fn reads_fast(bench: &mut Bench) {

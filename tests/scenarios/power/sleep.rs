@@ -15,7 +15,7 @@ pub fn cases(mut suite: Suite) -> Suite {
             sleeps_lightly(bench, length)
         });
     }
-    let suite = suite.self_checking(&["light_sleep_refuses"]);
+    let suite = suite.self_checking(&["light_sleep_refuses", "switches_off_with_a_beacon_waiting"]);
     let suite = scripted!(suite; wakes_on_a_pin, sleeps_between_joins, sleeps_the_modem);
     suite
         .on_both_roms()

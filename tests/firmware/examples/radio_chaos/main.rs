@@ -193,7 +193,8 @@ impl Chaos {
     }
 
     fn is_online(&self) -> bool {
-        self.with_wifi(|wifi| wifi.station().status()) == Some(StationStatus::GotIp)
+        let state = |wifi: &Wifi| (wifi.station().status(), wifi.is_sending_frame());
+        self.with_wifi(state) == Some((StationStatus::GotIp, false))
     }
 
     fn take_wifi(&self) -> Wifi {

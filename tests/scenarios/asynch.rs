@@ -12,6 +12,7 @@ pub fn trials() -> Vec<Trial> {
         "joins_and_scans_beside_a_closure",
         "lost_events_are_counted",
         "full_heap_gives_errors",
+        "sleeps_lightly",
     ]);
     let suite = scripted!(suite; timers_are_polled_only_when_due, timer_spans_the_wrap, datagrams_names_and_refusals);
     let mut trials = suite.emulator_only().self_checking(&["pings"]).trials();

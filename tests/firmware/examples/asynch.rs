@@ -36,6 +36,7 @@ async fn main(sdk: Sdk) {
         "datagrams_names_and_refusals" => datagrams(&sdk.wifi).await,
         "pings" => pings(&sdk.wifi).await,
         "full_heap_gives_errors" => full_heap(&sdk.wifi).await,
+        "sleeps_lightly" => light_sleep(&sdk.wifi).await,
         other => panic!("no case named {other}"),
     }
     exit(0);
@@ -221,4 +222,16 @@ async fn full_heap(wifi: &Wifi) {
     Timer::after_millis(5).await;
     drop(hoard);
     TcpStream::connect(peer).await.unwrap();
+}
+
+async fn light_sleep(wifi: &Wifi) {
+    use esp8266_nonos::system::{WakeOn, WokenBy, light_sleep_async};
+
+    go_online(wifi).await;
+    let start = Instant::now();
+    let woken = light_sleep_async(WakeOn::timer(core::time::Duration::from_secs(5))).await;
+    assert_eq!((woken, wifi.mode()), (Ok(WokenBy::Timer), Mode::Off));
+    Timer::at(start + Duration::from_secs(6)).await;
+    assert!(start.elapsed() < Duration::from_millis(6010));
+    go_online(wifi).await;
 }

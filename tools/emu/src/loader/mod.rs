@@ -87,6 +87,8 @@ impl Emulator {
         self.peripherals.end_boot();
         if self.loader.is_selected {
             self.peripherals.hurry_serial(uart::STUB_BYTE);
+        } else {
+            self.hold.begin(self.now);
         }
     }
 

@@ -372,9 +372,12 @@ u32 __real_wifi_station_get_reconnect_policy(void);
 /* The SDK asks whenever it has left a network by itself, and not when it was told to. */
 WEAK u8 nonos_sdk_has_left;
 
+u8 wifi_get_opmode(void);
+
+/* A beacon that comes as the station goes off can have it ask too, and join with no interface. */
 WEAK u32 __wrap_wifi_station_get_reconnect_policy(void) {
     nonos_sdk_has_left = 1;
-    return __real_wifi_station_get_reconnect_policy();
+    return wifi_get_opmode() & 1 && __real_wifi_station_get_reconnect_policy();
 }
 
 void __real_dhcp_coarse_tmr(void);

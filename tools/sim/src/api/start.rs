@@ -29,6 +29,7 @@ pub unsafe fn nonos_simulate(user_init: unsafe extern "C" fn()) -> ! {
     outside::connect(stream);
     report_panics_on_the_uart();
     watchdog::feed();
+    crate::machine::hold::begin();
     // SAFETY: the firmware gave us both functions to be called at these points.
     unsafe {
         call_firmware(|| user_init());

@@ -189,6 +189,7 @@ impl Emulator {
             self.cpu.is_fresh = true;
         } else {
             self.boot_model(image.as_ref());
+            self.hold.begin(self.now);
         }
         if image.is_none() {
             self.start_loader();

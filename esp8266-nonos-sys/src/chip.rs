@@ -23,10 +23,10 @@ mod mbedtls;
 mod radio;
 #[path = "services.rs"]
 mod services;
-#[path = "timing.rs"]
-mod timing;
 #[path = "sleep.rs"]
 mod sleep;
+#[path = "timing.rs"]
+mod timing;
 #[cfg(feature = "upgrade")]
 #[path = "upgrade.rs"]
 mod upgrade;
@@ -37,8 +37,8 @@ pub use lwip::*;
 pub use mbedtls::*;
 pub use radio::*;
 pub use services::*;
-pub use timing::*;
 pub use sleep::*;
+pub use timing::*;
 
 unsafe extern "C" {
     /// Masks interrupts until [`nonos_critical_exit`] is given the result. It nests, and unlike

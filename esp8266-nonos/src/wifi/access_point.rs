@@ -212,8 +212,8 @@ impl AccessPoint<'_> {
         let minutes @ 1..=2880 = time.as_secs() / 60 else {
             return Err(Error::InvalidArgument);
         };
-        // SAFETY: it only stores the time.
         self.with_dhcp_stopped(|| {
+            // SAFETY: it only stores the time.
             check(unsafe { sys::wifi_softap_set_dhcps_lease_time(minutes as u32) })
         })
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::system_get_cpu_freq;
 use crate::machine::context::enter_sdk;
 use crate::machine::hardware::IN_HANDLER;
-use crate::machine::{outside, watchdog, waveform};
+use crate::machine::{hold, outside, watchdog, waveform};
 
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default)]
@@ -41,6 +41,7 @@ pub fn nonos_delay(ticks: u32) {
     while end.saturating_sub(outside::now()) >= BETWEEN_FEEDS {
         if !IN_HANDLER.get() {
             watchdog::feed();
+            hold::check();
         }
         outside::spend(BETWEEN_FEEDS);
     }

@@ -3,6 +3,7 @@
 //! Software makes the edges, on the NMI, so neither critical sections nor the flash disturb them.
 //! It takes FRC1 for good. A pin has one pulse in each period, and none at either end of the range.
 
+mod plan;
 mod servo;
 mod waveform;
 

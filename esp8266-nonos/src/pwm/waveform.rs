@@ -4,21 +4,16 @@ use alloc::rc::Rc;
 use core::cell::Cell;
 use core::{array, fmt, ptr};
 
+use super::plan::{Table, plan};
 use crate::gpio::{AnyPin, Level, MainPin, Output};
 use crate::hw_timer::{self, Frc1};
 use crate::sys::{self, nonos_cursor, nonos_step};
 
 pub const TICKS_PER_MICROSECOND: u32 = 80;
-/// The time that the NMI takes for a step. Edges that are closer come together.
-const SHORTEST: u32 = 32;
 /// From the NMI that finds a track started to its first step.
 const START: u32 = 50 * TICKS_PER_MICROSECOND;
 /// The period of a track that has not started.
 const IDLE: u32 = 1 << 29;
-/// A rise, and a fall for each main pin.
-const MOST_STEPS: usize = 11;
-
-type Table = [nonos_step; MOST_STEPS];
 
 #[derive(Clone, Copy, Debug)]
 pub enum Track {
@@ -143,78 +138,5 @@ impl Drop for Waveform {
 impl fmt::Debug for Waveform {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Waveform").finish_non_exhaustive()
-    }
-}
-
-/// One period: a rise, then the falls in order, with no step shorter than [`SHORTEST`].
-fn plan(period: u32, pins: u16, width: impl Fn(u8) -> u32) -> Table {
-    let members = |pins: u16| (0..16).filter(move |pin| pins >> pin & 1 != 0);
-    // A pin with no pulse has a fall too, as it may have been high all the time.
-    let fall = |pin: u8| width(pin).max(SHORTEST).min(period - SHORTEST);
-    let (mut changing, mut falling) = (0_u16, 0_u16);
-    for pin in members(pins) {
-        changing |= u16::from(width(pin) > 0) << pin;
-        falling |= u16::from(width(pin) < period) << pin;
-    }
-    let mut table = Table::default();
-    let (mut now, mut register) = (0, sys::GPIO_OUT_W1TS_ADDRESS);
-    for step in &mut table {
-        let next = members(falling).map(fall).min();
-        *step = nonos_step {
-            ticks: next.unwrap_or(period) - now,
-            pins: changing,
-            register: register as u8,
-            stride: next.map_or(0, |_| size_of::<nonos_step>() as u8),
-        };
-        let Some(next) = next else { break };
-        let together = members(falling).filter(|&pin| fall(pin) < next + SHORTEST);
-        changing = together.fold(0, |pins, pin| pins | 1 << pin);
-        falling &= !changing;
-        (now, register) = (next, sys::GPIO_OUT_W1TC_ADDRESS);
-    }
-    table
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    const PERIOD: u32 = 1000;
-    const MAIN_PINS: u16 = 0xF03F;
-
-    /// How long each pin is high in a period that it enters high.
-    fn highs(widths: [u32; 16]) -> [u32; 16] {
-        let (mut highs, mut levels, mut total) = ([0; 16], MAIN_PINS, 0);
-        let table = plan(PERIOD, MAIN_PINS, |pin| widths[usize::from(pin)]);
-        let last = table.iter().position(|step| step.stride == 0).unwrap();
-        for step in &table[..=last] {
-            assert!(step.ticks >= SHORTEST);
-            match u32::from(step.register) {
-                sys::GPIO_OUT_W1TS_ADDRESS => levels |= step.pins,
-                _ => levels &= !step.pins,
-            }
-            (0..16).for_each(|pin| highs[pin] += step.ticks * u32::from(levels >> pin & 1));
-            total += step.ticks;
-        }
-        assert_eq!(total, PERIOD);
-        highs
-    }
-
-    #[test]
-    fn a_pulse_grows_steadily_past_its_neighbours() {
-        for spacing in [0, 7, 31, 32, 33, 60] {
-            let mut widths: [u32; 16] = array::from_fn(|pin| 50 + spacing * pin as u32);
-            let mut before = 0;
-            for width in 0..=PERIOD {
-                widths[0] = width;
-                let highs = highs(widths);
-                assert!(highs[0] >= before, "{spacing} {width}");
-                assert_eq!(highs[0] == PERIOD, width == PERIOD);
-                for pin in (0..16).filter(|pin| MAIN_PINS >> pin & 1 != 0) {
-                    assert!(highs[pin].abs_diff(widths[pin]) < 2 * SHORTEST);
-                }
-                before = highs[0];
-            }
-        }
     }
 }

@@ -14,7 +14,7 @@ pub type Pixel = [u8; 3];
 
 /// Each of the port's bytes holds two of the strip's bits.
 pub const BYTES_PER_PIXEL: usize = 12;
-/// Enough to queue three pixels, which outlast the longest NMI.
+/// Enough to queue three pixels, which outlast an NMI that makes several edges.
 const HEAD_START_TICKS: u32 = 1200;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -102,12 +102,13 @@ pub fn duty_rises_evenly(bench: &mut Bench) {
             continue;
         }
         assert_eq!(edges, 20, "at {wanted}");
-        assert!(error <= 470, "{high:?} at {wanted}");
-        // The NMI looks at the cycle counter every 62.5 ns.
+        // No pulse or gap is under 0.4 us, and the NMI looks at the cycle counter every 62.5 ns.
+        let is_at_an_end = wanted.min(u16::MAX - wanted) < 27;
         assert!(
-            high + Duration::from_nanos(63) >= before,
+            error <= if is_at_an_end { 470 } else { 70 },
             "{high:?} at {wanted}"
         );
+        assert!(high > before || is_at_an_end, "{high:?} at {wanted}");
         before = high;
     }
 }

@@ -18,6 +18,12 @@
 //!
 //! Built for the host, the same source runs on a simulator. Search these pages for a C name to
 //! find its counterpart.
+//!
+//! # Features
+//!
+//! An item that needs a cargo feature is marked with it on docs.rs. Two that add no item are on by
+//! default: `global-allocator` makes Rust's heap the SDK's, and `panic-handler` prints a panic and
+//! restarts. Turn either off to supply your own.
 #![no_std]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 

@@ -18,7 +18,7 @@ use esp8266_nonos::net::{
     self, BindError, Stack, TcpListener, TcpStream, UdpSocket, dns, ping, tcp,
 };
 use esp8266_nonos::random::HardwareRng;
-use esp8266_nonos::wifi::{Event, JoinError, Mode, ScanConfig, StationConfig, Wifi};
+use esp8266_nonos::wifi::{self, Event, JoinError, Mode, ScanConfig, StationConfig, Wifi};
 use esp8266_nonos::{Sdk, exit, println};
 use esp8266_nonos_test_firmware::{Counter, GATEWAY, after, ask, network};
 use rand_core::Rng;
@@ -206,6 +206,10 @@ async fn full_heap(wifi: &Wifi) {
         TcpStream::connect(peer).await.err(),
         Some(tcp::Error::OutOfMemory)
     );
+    let named = TcpStream::connect_to("gateway.lan", 80).await;
+    assert_eq!(named.err(), Some(tcp::Error::OutOfMemory));
+    let joined = wifi.station().go_online(&network()).await;
+    assert_eq!(joined, Err(JoinError::Start(wifi::Error::OutOfMemory)));
     assert_eq!(TcpListener::bind(7).err(), Some(BindError::OutOfMemory));
     assert_eq!(UdpSocket::bind(7).err(), Some(BindError::OutOfMemory));
     assert_eq!(

@@ -81,8 +81,7 @@ impl<T: Transport> Acceptor<T> {
     }
 
     /// As [`Listener::set_idle_timeout`]. It also runs while a client waits to be accepted.
-    #[rustfmt::skip] // The compiler quotes the next line to a caller.
-    pub fn set_idle_timeout(&self, limit: Option<Duration>) { // `set_timeout` takes embassy's.
+    pub fn set_idle_timeout(&self, limit: Option<Duration>) {
         if let Some(listener) = &*self.listener {
             listener.set_idle_timeout(limit);
         }

@@ -149,9 +149,8 @@ impl<T: Transport> Stream<T> {
         self.connection.local_port()
     }
 
-    /// As [`Handle::set_idle_timeout`].
-    #[rustfmt::skip] // The compiler quotes the next line to a caller.
-    pub fn set_idle_timeout(&self, limit: Option<Duration>) { // `set_timeout` takes embassy's.
+    /// As [`Handle::set_idle_timeout`]. [`set_timeout`](Self::set_timeout) takes embassy's `Duration`.
+    pub fn set_idle_timeout(&self, limit: Option<Duration>) {
         self.connection.set_idle_timeout(limit);
     }
 

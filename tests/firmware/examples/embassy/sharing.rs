@@ -72,6 +72,8 @@ const _: () = {
     const fn is_send<T: Send>() {}
     is_send::<(Wifi, wifi::Station<'static>, wifi::AccessPoint<'static>)>();
     is_send::<(TcpStream, TcpListener, net::UdpSocket, net::Stack)>();
+    #[cfg(feature = "tls")]
+    is_send::<(net::TlsStream, net::TlsListener)>();
     is_send::<(Partition, i2c::I2c, spi::Spi)>();
 };
 

@@ -20,6 +20,7 @@ pub fn trials() -> Vec<Trial> {
     );
     let mut trials = suite
         .emulator_only()
+        .case("goes_online_by_quick_return", goes_online)
         .self_checking(&["pings_by_name"])
         .trials();
     let refused = Suite::new("refused_handles").simulator_only();
@@ -177,6 +178,8 @@ fn handlers_with_handles_do_not_link() {
         ("uses_a_station", "a task"),
         ("drops_a_stream", ""),
         ("uses_a_partition", ""),
+        ("uses_the_adc", "a task"),
+        ("drops_a_pwm_channel", ""),
         ("uses_a_socket", "only a task may use"),
         ("uses_a_stream", "only a task may use"),
         ("uses_a_listener", "only a task may use"),

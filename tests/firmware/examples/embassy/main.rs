@@ -32,6 +32,10 @@ async fn main(sdk: Sdk, spawner: Spawner) -> Outcome {
             return Ok(());
         }
         "goes_online" => goes_online(sdk.wifi, spawner).await?,
+        "goes_online_by_quick_return" => {
+            station.enable_quick_return()?;
+            goes_online(sdk.wifi, spawner).await?;
+        }
         "gets_no_address" => gets_no_address(station).await,
         "is_named_while_off" => is_named_while_off(sdk.wifi).await?,
         "connects_by_name" => connects_by_name(station).await?,

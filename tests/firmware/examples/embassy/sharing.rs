@@ -11,7 +11,7 @@ use esp8266_nonos::flash::Partition;
 use esp8266_nonos::net::{self, TcpListener, TcpStream};
 use esp8266_nonos::task::TaskLocal;
 use esp8266_nonos::wifi::{self, Wifi};
-use esp8266_nonos::{Sdk, flash, gpio, i2c, println, spi, timer};
+use esp8266_nonos::{Sdk, adc, flash, gpio, i2c, println, pwm, spi, timer};
 use esp8266_nonos_test_firmware::network;
 
 use crate::Outcome;
@@ -74,7 +74,7 @@ const _: () = {
     is_send::<(TcpStream, TcpListener, net::UdpSocket, net::Stack)>();
     #[cfg(feature = "tls")]
     is_send::<(net::TlsStream, net::TlsListener)>();
-    is_send::<(Partition, i2c::I2c, spi::Spi)>();
+    is_send::<(Partition, adc::Adc, pwm::Channel, i2c::I2c, spi::Spi)>();
 };
 
 /// The call is ambiguous, and does not compile, for a type that is `Send`.

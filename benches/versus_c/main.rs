@@ -3,6 +3,7 @@
 #[path = "../../tests/harness/mod.rs"]
 mod harness;
 
+mod awake;
 mod constants;
 mod rebuild;
 mod report;
@@ -18,7 +19,7 @@ const USAGE: &str = "usage: scripts/bench [--json] [--chart FILE.svg] [WORKLOAD]
 
 type Workload = fn() -> Vec<Figure>;
 
-const WORKLOADS: [(&str, Workload); 8] = [
+const WORKLOADS: [(&str, Workload); 9] = [
     ("timer_print", workloads::timer_print),
     ("kernels", workloads::kernels),
     ("udp_echo", workloads::udp_echo),
@@ -26,6 +27,7 @@ const WORKLOADS: [(&str, Workload); 8] = [
     ("tcp_stream", workloads::tcp_stream),
     ("bulk_send", workloads::bulk_send),
     ("constants", constants::constants),
+    ("awake", awake::awake),
     ("rebuild", rebuild::rebuild),
 ];
 

@@ -23,6 +23,8 @@ mod mbedtls;
 mod radio;
 #[path = "services.rs"]
 mod services;
+#[path = "sleep.rs"]
+mod sleep;
 #[path = "timing.rs"]
 mod timing;
 #[cfg(feature = "upgrade")]
@@ -35,6 +37,7 @@ pub use lwip::*;
 pub use mbedtls::*;
 pub use radio::*;
 pub use services::*;
+pub use sleep::*;
 pub use timing::*;
 
 unsafe extern "C" {

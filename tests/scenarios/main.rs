@@ -22,6 +22,7 @@ mod iot_demo;
 mod json;
 mod misuse;
 mod plug;
+mod power;
 mod radio;
 mod radio_chaos;
 mod runtime;
@@ -61,6 +62,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     misuse::trials,
     handlers::trials,
     plug::trials,
+    power::trials,
     radio::trials,
     radio_chaos::trials,
     runtime::trials,

@@ -187,13 +187,11 @@ pub enum Error {
     RadioOff,
     /// No network is set for the station to join.
     NoNetwork,
+    /// An earlier raw frame has yet to leave, or an earlier light sleep to end.
+    Busy,
 }
 
-impl From<OutOfMemory> for Error {
-    fn from(_: OutOfMemory) -> Self {
-        Self::OutOfMemory
-    }
-}
+crate::runtime::from_out_of_memory!(Error);
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -204,11 +202,12 @@ impl fmt::Display for Error {
             Self::ScanInProgress => flash_str!("a scan is under way"),
             Self::ScanInterrupted => flash_str!("the scan was interrupted"),
             Self::RadioInUse => flash_str!("the sniffer, smart config or AT has the radio"),
-            Self::OutOfMemory => flash_str!("out of memory"),
+            Self::OutOfMemory => OutOfMemory::MESSAGE,
             Self::Refused => flash_str!("the SDK refused"),
             Self::ShuttingDown => flash_str!("the chip is about to restart or sleep"),
             Self::RadioOff => flash_str!("the chip woke with its radio off"),
             Self::NoNetwork => flash_str!("no network is set"),
+            Self::Busy => flash_str!("the radio is busy"),
         };
         message.write_to(f)
     }

@@ -18,7 +18,7 @@ use esp8266_nonos::net::{
     self, BindError, Stack, TcpListener, TcpStream, UdpSocket, dns, ping, tcp,
 };
 use esp8266_nonos::random::HardwareRng;
-use esp8266_nonos::wifi::{Event, JoinError, Mode, ScanConfig, StationConfig, Wifi};
+use esp8266_nonos::wifi::{self, Event, JoinError, Mode, ScanConfig, StationConfig, Wifi};
 use esp8266_nonos::{Sdk, exit, println};
 use esp8266_nonos_test_firmware::{Counter, GATEWAY, after, ask, network};
 use rand_core::Rng;
@@ -36,6 +36,7 @@ async fn main(sdk: Sdk) {
         "datagrams_names_and_refusals" => datagrams(&sdk.wifi).await,
         "pings" => pings(&sdk.wifi).await,
         "full_heap_gives_errors" => full_heap(&sdk.wifi).await,
+        "sleeps_lightly" => light_sleep(&sdk.wifi).await,
         other => panic!("no case named {other}"),
     }
     exit(0);
@@ -205,6 +206,10 @@ async fn full_heap(wifi: &Wifi) {
         TcpStream::connect(peer).await.err(),
         Some(tcp::Error::OutOfMemory)
     );
+    let named = TcpStream::connect_to("gateway.lan", 80).await;
+    assert_eq!(named.err(), Some(tcp::Error::OutOfMemory));
+    let joined = wifi.station().go_online(&network()).await;
+    assert_eq!(joined, Err(JoinError::Start(wifi::Error::OutOfMemory)));
     assert_eq!(TcpListener::bind(7).err(), Some(BindError::OutOfMemory));
     assert_eq!(UdpSocket::bind(7).err(), Some(BindError::OutOfMemory));
     assert_eq!(
@@ -221,4 +226,16 @@ async fn full_heap(wifi: &Wifi) {
     Timer::after_millis(5).await;
     drop(hoard);
     TcpStream::connect(peer).await.unwrap();
+}
+
+async fn light_sleep(wifi: &Wifi) {
+    use esp8266_nonos::system::{WakeOn, WokenBy, light_sleep_async};
+
+    go_online(wifi).await;
+    let start = Instant::now();
+    let woken = light_sleep_async(WakeOn::timer(core::time::Duration::from_secs(5))).await;
+    assert_eq!((woken, wifi.mode()), (Ok(WokenBy::Timer), Mode::Off));
+    Timer::at(start + Duration::from_secs(6)).await;
+    assert!(start.elapsed() < Duration::from_millis(6010));
+    go_online(wifi).await;
 }

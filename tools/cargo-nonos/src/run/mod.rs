@@ -80,6 +80,7 @@ pub struct Session<C> {
     runner: Runner<C>,
     end: Duration,
     frames: Frames,
+    is_mid_line: bool,
     waveform: Option<Attached<Vcd<BufWriter<File>>>>,
 }
 
@@ -118,6 +119,7 @@ impl<C: Chip> Session<C> {
             waveform: waveform.transpose()?.map(|vcd| runner.attach(vcd)),
             runner,
             frames: Frames::default(),
+            is_mid_line: false,
             end: options.seconds.unwrap_or(Duration::MAX),
         })
     }
@@ -135,6 +137,10 @@ impl<C: Chip> Session<C> {
     pub fn run(&mut self) -> Result<ExitCode> {
         let status = self.run_to_end()?;
         let _ = io::stdout().write_all(&self.frames.push(&[]));
+        if let Some(spent) = self.chip().power_use() {
+            self.end_line();
+            ui::status("Spent", spent);
+        }
         self.finish(status)
     }
 
@@ -160,7 +166,19 @@ impl<C: Chip> Session<C> {
     }
 
     fn tick(&mut self) -> Option<Event> {
-        self.runner.run(self.end.min(self.runner.now() + TICK))
+        let event = self.runner.run(self.end.min(self.runner.now() + TICK));
+        while let Some(warning) = self.chip().take_warning() {
+            self.end_line();
+            ui::line(format_args!("warning: {warning}"));
+        }
+        event
+    }
+
+    /// On a terminal, what the tool says would otherwise run on from the firmware's output.
+    fn end_line(&mut self) {
+        if std::mem::take(&mut self.is_mid_line) {
+            ui::line("");
+        }
     }
 
     fn finish(&mut self, status: ExitCode) -> Result<ExitCode> {
@@ -175,7 +193,7 @@ impl<C: Chip> Session<C> {
         let signal = catch_signals()?;
         let mut stdin = Stdin::open();
         let mut stdout = io::stdout().lock();
-        let (mut mid_line, mut last_output) = (false, Duration::ZERO);
+        let mut last_output = Duration::ZERO;
         while self.runner.now() < self.end {
             let now = self.runner.now();
             if let Some(bytes) = stdin.next(now) {
@@ -198,7 +216,7 @@ impl<C: Chip> Session<C> {
                 _ => Vec::new(),
             };
             if let Some(&last) = shown.last() {
-                mid_line = last != b'\n';
+                self.is_mid_line = last != b'\n';
                 match stdout.write_all(&shown).and_then(|()| stdout.flush()) {
                     Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
                     written => written.context("cannot write the firmware's output")?,
@@ -216,9 +234,7 @@ impl<C: Chip> Session<C> {
                 }
                 _ => continue,
             };
-            if mid_line {
-                ui::line("");
-            }
+            self.end_line();
             bail!(crash);
         }
         Ok(ExitCode::SUCCESS)

@@ -29,6 +29,7 @@ pub unsafe fn nonos_simulate(user_init: unsafe extern "C" fn()) -> ! {
     outside::connect(stream);
     report_panics_on_the_uart();
     watchdog::feed();
+    crate::machine::hold::begin();
     // SAFETY: the firmware gave us both functions to be called at these points.
     unsafe {
         call_firmware(|| user_init());
@@ -89,7 +90,8 @@ pub unsafe extern "C" fn nonos_load_byte(place: *const u8) -> u32 {
 
 /// Feeds the watchdogs, from any context.
 pub unsafe extern "C" fn nonos_feed_watchdog() {
-    crate::machine::watchdog::feed();
+    let _sdk = enter_sdk();
+    watchdog::feed_from_callback();
 }
 
 /// Stops the CPU for good.

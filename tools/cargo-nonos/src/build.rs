@@ -106,8 +106,8 @@ impl Request {
         cargo.args(selection);
         cargo.args(self.release.then_some("--release"));
         cargo.args(self.quiet.then_some("--quiet"));
-        let outcome = messages::run(cargo)?;
-        if let Some(reason) = outcome.lack_of_std(selection) {
+        let outcome = messages::run(&mut cargo)?;
+        if let Some(reason) = outcome.lack_of_std(&cargo, selection) {
             bail!(reason);
         }
         ensure!(outcome.is_success, "{failure}, for the reason above");

@@ -10,7 +10,7 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result};
 use serde::Deserialize;
 
-use crate::project::{Target, host_cargo};
+use crate::project::Target;
 use crate::ui;
 
 #[derive(Deserialize)]
@@ -36,7 +36,7 @@ pub struct Outcome {
     needing_std: BTreeMap<String, String>,
 }
 
-pub fn run(mut cargo: Command) -> Result<Outcome> {
+pub fn run(cargo: &mut Command) -> Result<Outcome> {
     let has_colour = match env::var("CARGO_TERM_COLOR").as_deref() {
         Ok("always") => true,
         Ok("never") => false,
@@ -73,10 +73,10 @@ pub fn run(mut cargo: Command) -> Result<Outcome> {
 }
 
 impl Outcome {
-    /// A line for each crate that needs `std`. `selection` is the flags that chose the package and its features.
-    pub fn lack_of_std(&self, selection: &[OsString]) -> Option<String> {
+    /// A line for each crate that needs `std`. `selection` is the flags by which `build` chose the package and its features.
+    pub fn lack_of_std(&self, build: &Command, selection: &[OsString]) -> Option<String> {
         let line = |(id, name): (&String, &String)| {
-            let users = users(id, selection);
+            let users = users(id, build, selection);
             let cure = match users.iter().rev().nth(1).or(users.first().map(|_| name)) {
                 Some(direct) => format!(
                     "It is pulled in by {}. Try `default-features = false` on `{direct}`, or a crate that is `no_std`",
@@ -92,8 +92,13 @@ impl Outcome {
 }
 
 /// The packages that lead from `id` to the user's own, by way of a feature `std` if there is one.
-fn users(id: &str, selection: &[OsString]) -> Vec<String> {
-    let mut cargo = host_cargo();
+fn users(id: &str, build: &Command, selection: &[OsString]) -> Vec<String> {
+    let mut cargo = Command::new(build.get_program());
+    cargo.envs(
+        build
+            .get_envs()
+            .filter_map(|(name, value)| Some((name, value?))),
+    );
     cargo.args([
         "tree",
         "--offline",
@@ -102,11 +107,9 @@ fn users(id: &str, selection: &[OsString]) -> Vec<String> {
         "--invert",
         id,
     ]);
-    // Any target with no system has the chip's dependencies, but for those that name its CPU.
-    cargo.args([
-        "--target=riscv32imc-unknown-none-elf",
-        "--edges=features,no-build,no-proc-macro",
-    ]);
+    let target = build.get_args().skip_while(|&word| word != "--target");
+    cargo.arg("-Zjson-target-spec").args(target.take(2));
+    cargo.arg("--edges=features,no-build,no-proc-macro");
     let output = cargo.args(selection).stdin(Stdio::null()).output();
     output.map_or(Vec::new(), |output| {
         first_branch(&String::from_utf8_lossy(&output.stdout))

@@ -30,7 +30,7 @@ fn main(sdk: Sdk) {
     cases!(sdk;
         sleeps_lightly, wakes_on_a_pin, sleeps_between_joins, light_sleep_refuses, sleeps_the_modem,
         dozes, returns, waits_in_a_loop, reads_fast, sends_raw_frames, tunes_the_transmitter,
-        sets_dhcp_options, switches_off_with_a_beacon_waiting,
+        sets_dhcp_options, derives_keys, switches_off_with_a_beacon_waiting,
     );
 }
 
@@ -241,6 +241,16 @@ fn wait_until_joined(sdk: Sdk) {
         }
     }
     exit(1);
+}
+
+fn derives_keys(Sdk { wifi, .. }: Sdk) {
+    let start = Instant::now();
+    for digit in b'0'..b'5' {
+        let own = AccessPointConfig::new("chip", [digit; 8]).unwrap();
+        wifi.access_point().start(&own).unwrap();
+        system::watchdog::feed();
+    }
+    println!("took {}", start.elapsed().as_millis());
 }
 
 fn reads_fast(Sdk { adc, wifi, .. }: Sdk) {

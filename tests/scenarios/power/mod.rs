@@ -16,8 +16,7 @@ pub fn trials() -> Vec<Trial> {
             is_warned(bench, "yes")
         })
         .case("waits_in_a_loop/feeding", |bench| is_warned(bench, "no"));
-    let suite =
-        scripted!(suite.emulator_only(); sends_raw_frames, tunes_the_transmitter, calibrates_fully);
+    let suite = scripted!(suite.emulator_only(); sends_raw_frames, tunes_the_transmitter, calibrates_fully, derives_keys);
     let suite = quick_return::cases(sleep::cases(suite.on_both_back_ends()));
     [suite, quick_return::example()]
         .into_iter()
@@ -65,6 +64,11 @@ fn calibrates_fully(bench: &mut Bench) {
         Config::default(),
     );
     assert!(takes_last_result(&mut plain) && !takes_last_result(bench));
+}
+
+fn derives_keys(bench: &mut Bench) {
+    assert!(bench.expect("took").parse::<u32>().unwrap() > 3200);
+    assert_eq!(bench.take_warning(), None);
 }
 
 fn reads_fast(bench: &mut Bench) {

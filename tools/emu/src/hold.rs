@@ -64,7 +64,10 @@ impl Emulator {
     }
 
     fn is_in_cryptography(&self) -> bool {
-        let is_excused = |frame: String| EXCUSED.iter().any(|name| frame.starts_with(name));
+        let is_excused = |frame: String| {
+            let function = frame.split(" at ").next().unwrap_or_default();
+            EXCUSED.iter().any(|name| function.contains(name))
+        };
         self.symbols().is_some_and(|symbols| {
             let mut frames = self.backtrace().flat_map(|address| symbols.frames(address));
             frames.any(is_excused)

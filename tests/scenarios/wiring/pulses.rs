@@ -13,7 +13,7 @@ const fn us(microseconds: u64) -> Duration {
 }
 
 fn share(period: Duration, duty: u16) -> Duration {
-    period * duty.into() / u16::MAX.into()
+    period * u32::from(duty) / u32::from(u16::MAX)
 }
 
 /// The start and the length of each whole pulse on `pin`.

@@ -3,12 +3,16 @@
 //! PWM and servos need the same timer, so firmware has one or the other. For work in a task, use
 //! [`Timer`](crate::timer::Timer).
 
+use core::cell::Cell;
 use core::fmt;
 use core::mem;
 use core::ops::Deref;
 
+use critical_section::Mutex;
+
 use crate::flash_str;
 use crate::interrupt::{self, BoxedRoutine};
+use crate::runtime::{self, job::Job};
 use crate::sys;
 use crate::time::{self, Duration};
 
@@ -124,11 +128,33 @@ fn start(microseconds: u64, control: u32) -> Result<(), OutOfRange> {
 /// Only for FRC1's owner.
 pub(crate) fn run(ticks: u32, control: u32) {
     // SAFETY: it changes FRC1 alone, and no handler comes between the read and the write.
-    critical_section::with(|_| unsafe {
+    critical_section::with(|cs| unsafe {
         sys::WRITE_PERI_REG(CONTROL, control);
         sys::WRITE_PERI_REG(LOAD, ticks);
         sys::SET_PERI_REG_BITS(EDGE_INTERRUPTS, 1, 1, FRC1_EDGE_SHIFT);
+        if MAY_DOZE.borrow(cs).take() {
+            KEEP_AWAKE.schedule();
+        }
     });
+}
+
+/// Whether the station may stop the CPU between beacons, and FRC1 with it.
+static MAY_DOZE: Mutex<Cell<bool>> = Mutex::new(Cell::new(false));
+static KEEP_AWAKE: Job = Job::new(keep_awake);
+static NEXT_LOOK: runtime::alarm::Alarm = runtime::alarm::Alarm::new(keep_awake);
+
+/// While FRC1 runs, keeps a timer due before the next beacon, so that the SDK stops only the modem.
+pub(crate) fn keep_awake() {
+    // SAFETY: both only read.
+    let (dozes, control) = unsafe {
+        let dozes = sys::wifi_get_sleep_type() == sys::LIGHT_SLEEP_T;
+        (dozes, sys::READ_PERI_REG(CONTROL))
+    };
+    let is_running = control & RUN_UNDIVIDED != 0;
+    critical_section::with(|cs| MAY_DOZE.borrow(cs).set(dozes && !is_running));
+    if dozes && is_running {
+        NEXT_LOOK.start(10);
+    }
 }
 
 /// Only for FRC1's owner.

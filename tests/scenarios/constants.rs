@@ -32,5 +32,5 @@ fn level_handler_holds_them_through_erases(bench: &mut Bench) {
         bench.drive(4, Drive::High);
     }
     assert!(longest > ms(5), "no request met an erase");
-    assert_eq!(bench.exit_status(), 0);
+    assert_eq!(bench.expect("calls"), "5");
 }

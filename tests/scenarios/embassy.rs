@@ -13,7 +13,7 @@ use crate::scripted;
 const GROUP: Ipv4Addr = Ipv4Addr::new(239, 1, 2, 3);
 
 pub fn trials() -> Vec<Trial> {
-    let suite = Suite::new("embassy").self_checking(&["connects_by_name"]);
+    let suite = Suite::new("embassy").self_checking(&["connects_by_name", "is_called_off"]);
     let suite = scripted!(suite;
         main_fails, main_succeeds, goes_online, gets_no_address, is_named_while_off, times_out,
         tells_local_time, shares_handles, edge_binds, edge_connects,

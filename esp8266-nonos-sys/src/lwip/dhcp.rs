@@ -27,6 +27,7 @@ unsafe extern "C" {
     /// The link driver's. While it is set, lwIP's minute tick leaves the lease alone.
     static mut nonos_lease_is_timed: u8;
     fn dhcp_cleanup(interface: *mut Interface);
+    fn etharp_cleanup_netif(interface: *mut Interface);
     fn dhcp_network_changed(interface: *mut Interface);
     fn dhcp_release(interface: *mut Interface);
     fn dhcp_renew(interface: *mut Interface);
@@ -155,7 +156,21 @@ pub unsafe fn nonos_dhcp_ask_again(lease: ip_info) {
             );
             ((*dhcp).state, (*dhcp).offer[0]) = (BOUND, lease.ip.addr);
             dhcp_network_changed(interface);
+            forget_neighbour(interface, lease.gw.addr);
             etharp_request(interface, &lease.gw.addr);
+        }
+    }
+}
+
+/// lwIP keeps an answer to ARP when its interface is freed, and so over a light sleep.
+unsafe fn forget_neighbour(interface: *mut Interface, address: u32) {
+    /// From an entry's hardware address to its interface, by which entries are removed.
+    const TO_INTERFACE: usize = 8;
+    let (mut hardware_address, mut found) = (ptr::null(), ptr::null());
+    // SAFETY: the table is static, and the old interface's address is only compared.
+    unsafe {
+        if etharp_find_addr(interface, &address, &mut hardware_address, &mut found) as i8 >= 0 {
+            etharp_cleanup_netif(*hardware_address.byte_add(TO_INTERFACE).cast());
         }
     }
 }

@@ -57,6 +57,8 @@ pub fn start(
     _uart: Uart0,
     commands: impl IntoIterator<Item = Command>,
 ) -> Result<Port, StartError> {
+    // First, as the iterator is the user's code, and may take the radio.
+    let commands: Vec<_> = commands.into_iter().collect();
     if (tasks.low.number(), tasks.high.number()) != (0, 1) {
         return Err(StartError::Priorities);
     }
@@ -66,7 +68,6 @@ pub fn start(
     if !has_partition() {
         return Err(StartError::NoPartition);
     }
-    let commands: Vec<_> = commands.into_iter().collect();
     let table = command::table(&commands)?;
     if system::free_heap() < HEAP_TO_START {
         return Err(StartError::OutOfMemory);

@@ -100,6 +100,8 @@ pub enum JoinError {
     TimedOut,
     /// It joined, but DHCP gave it no address in 30 s.
     NoAddress,
+    /// Other code has disconnected the station, switched it off or given it another network.
+    CalledOff,
 }
 
 impl Events {
@@ -180,14 +182,31 @@ impl Station<'_> {
     ///
     /// # Errors
     /// If the first attempt fails, or brings no address. The station goes on trying, as after
-    /// [`join_async`](Self::join_async).
+    /// [`join_async`](Self::join_async). [`JoinError::CalledOff`] if other code ends the attempt.
     ///
     /// # Cancelling
     /// An attempt that has started goes on.
     pub async fn go_online(&self, config: &StationConfig) -> Result<IpConfig, JoinError> {
         let events = self.start_joining(config, true).await?;
+        let is_wanted = || {
+            let is_same = self.config().is_some_and(|set| set.ssid() == config.ssid());
+            is_same && self.status() != StationStatus::Idle
+        };
+        let mut online = pin!(self.online(&events));
+        // No event marks the end of an attempt that is called off.
+        poll_fn(|context| match is_wanted() {
+            true => {
+                let _ = poll_deadline(Instant::now() + 4 * RETRY, context);
+                online.as_mut().poll(context)
+            }
+            false => Poll::Ready(Err(JoinError::CalledOff)),
+        })
+        .await
+    }
+
+    async fn online(&self, events: &Events) -> Result<IpConfig, JoinError> {
         if !link::is_joined() {
-            self.joined(&events).await?;
+            self.joined(events).await?;
         }
         let failure = |event| match event {
             Event::DhcpTimeout => Some(JoinError::NoAddress),
@@ -300,6 +319,7 @@ impl fmt::Display for JoinError {
             Self::WrongPassword => flash_str!("wrong password").write_to(f),
             Self::Disconnected(reason) => reason.fmt(f),
             Self::TimedOut => f.write_str("timed out"),
+            Self::CalledOff => flash_str!("other code called the join off").write_to(f),
             Self::NoAddress => flash_str!("DHCP gave no address").write_to(f),
         }
     }

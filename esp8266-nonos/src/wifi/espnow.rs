@@ -285,20 +285,19 @@ impl EspNow {
     /// # Errors
     /// If it is no peer, too many have keys, or it is a group's address.
     #[doc(alias = "esp_now_set_peer_key")]
-    pub fn set_peer_key(
-        &self,
-        mut address: MacAddress,
-        mut key: Option<[u8; 16]>,
-    ) -> Result<(), Error> {
+    pub fn set_peer_key(&self, address: MacAddress, key: Option<[u8; 16]>) -> Result<(), Error> {
         if key.is_some() && address.0[0] & 1 != 0 {
             return Err(super::Error::InvalidArgument.into());
         }
         Wifi::new().require(INTERFACE.get().get(), Need::Tuning)?;
-        let (key, length) = key
-            .as_mut()
-            .map_or((ptr::null_mut(), 0), |key| (key.as_mut_ptr(), 16));
-        // SAFETY: it reads six bytes, and copies `length` of the key.
-        check(unsafe { sys::esp_now_set_peer_key(address.0.as_mut_ptr(), key, length) })
+        // The SDK's own call gives a peer's first key to the station, whichever interface is in use.
+        self.remove_peer(address)?;
+        let added = self.add_peer(address, key);
+        // Then it had no key before, or that would have made room.
+        if added == Err(Error::TooManyPeers) {
+            self.add_peer(address, None)?;
+        }
+        added
     }
 
     /// Sets the key that the keys of peers added from now on are encrypted with. Both chips need the

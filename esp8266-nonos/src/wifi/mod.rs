@@ -354,7 +354,9 @@ impl Wifi {
     pub fn set_sleep_type(&self, sleep: SleepType) -> Result<(), Error> {
         admit(Need::Setting)?;
         // SAFETY: the value is one of the enum's.
-        check(unsafe { sys::wifi_set_sleep_type(sleep as u32) })
+        check(unsafe { sys::wifi_set_sleep_type(sleep as u32) })?;
+        crate::hw_timer::keep_awake();
+        Ok(())
     }
 
     /// The country, and the channels that it allows.

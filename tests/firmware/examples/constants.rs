@@ -152,9 +152,11 @@ fn level_handler_holds_them_through_erases(sdk: Sdk) {
     let input = EdgeInput::new(sdk.pins.gpio4, Pull::Up);
     let watch = input.on_interrupt(Trigger::Low, move |_| {
         levels.iter().for_each(|&level| answer.set_level(level));
+        COUNT.fetch_add(1, Relaxed);
     });
     println!("erasing");
     erase(sdk.flash, 20);
     drop(watch);
+    println!("calls {}", COUNT.load(Relaxed));
     exit(0);
 }

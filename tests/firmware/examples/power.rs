@@ -7,8 +7,10 @@ use core::net::SocketAddrV4;
 
 use embedded_hal::delay::DelayNs;
 use esp8266_nonos::adc::FastReadError;
+use esp8266_nonos::atomic::{AtomicU32, Ordering::Relaxed};
 use esp8266_nonos::delay::Delay;
 use esp8266_nonos::gpio::{EdgeInput, Input, Level, Pull, Trigger};
+use esp8266_nonos::hw_timer::HardwareTimer;
 use esp8266_nonos::net::dns;
 use esp8266_nonos::net::udp::Socket;
 use esp8266_nonos::system::{self, BootCalibration, RadioAtWake, WakeOn, WokenBy, light_sleep};
@@ -29,7 +31,7 @@ esp8266_nonos::calibrate_at_boot!(BootCalibration::Full);
 fn main(sdk: Sdk) {
     cases!(sdk;
         sleeps_lightly, wakes_on_a_pin, sleeps_between_joins, light_sleep_refuses, sleeps_the_modem,
-        dozes, returns, waits_in_a_loop, reads_fast, sends_raw_frames, tunes_the_transmitter,
+        dozes, ticks_through_dozing, returns_from_light_sleep, returns, waits_in_a_loop, reads_fast, sends_raw_frames, tunes_the_transmitter,
         sets_dhcp_options, derives_keys, switches_off_with_a_beacon_waiting,
     );
 }
@@ -172,6 +174,50 @@ fn dozes(sdk: Sdk) {
     });
     echo.unwrap().detach();
     online(&sdk.wifi, |_| {});
+}
+
+fn ticks_through_dozing(sdk: Sdk) {
+    static TICKS: AtomicU32 = AtomicU32::new(0);
+    sdk.wifi.set_sleep_type(SleepType::Light).unwrap();
+    let timer = HardwareTimer::new(sdk.frc1, |_| _ = TICKS.fetch_add(1, Relaxed));
+    online(&sdk.wifi, |_| {});
+    // By then it is dozing.
+    after(20_000, move || {
+        let start = Instant::now();
+        timer.start_every(ms(10)).unwrap();
+        after(10_000, move || {
+            timer.stop();
+            println!(
+                "ticks {} {}",
+                TICKS.load(Relaxed),
+                start.elapsed().as_millis() / 10
+            );
+        });
+    });
+}
+
+fn returns_from_light_sleep(sdk: Sdk) {
+    let (wifi, joins) = (sdk.wifi.clone(), Counter::new());
+    sdk.wifi.station().enable_quick_return().unwrap();
+    let on_event = move |_: &_, event| match event {
+        Event::Connected { .. } => println!("joined"),
+        Event::GotIp { .. } if joins.bump() > 1 => println!("back"),
+        Event::GotIp { .. } => {
+            let wifi = wifi.clone();
+            let socket = Socket::bind(0, |_, _, _| {}).unwrap();
+            socket
+                .send_to(b"to the router", SocketAddrV4::new(GATEWAY, 9))
+                .unwrap();
+            let on_wake = move |_| wifi.station().join(&network()).unwrap();
+            after(2000, move || {
+                drop(socket);
+                light_sleep(WakeOn::timer(ms(2000)), on_wake).unwrap();
+            });
+        }
+        _ => {}
+    };
+    sdk.wifi.on_event(on_event);
+    sdk.wifi.station().join(&network()).unwrap();
 }
 
 /// At each boot it is told a password, or `dark` for a boot that only sleeps; then what to do online.

@@ -214,8 +214,10 @@ pub fn humidity(bench: &mut Bench) {
         ([0x00, 0x08, 0x3D, 0x48], 0.05, -0.5),
     ] {
         sensor.lock().reading = reading;
-        let wanted = json!({"humidity": humidity, "temperature": temperature});
-        assert_eq!(GUEST.get(bench, SENSOR).ok(), wanted);
+        let fields = GUEST.get(bench, SENSOR).ok();
+        let numbers = ["humidity", "temperature"].map(|name| fields[name].as_f64());
+        assert_eq!(numbers, [Some(humidity), Some(temperature)]);
+        assert_eq!(fields.as_object().unwrap().len(), 2);
     }
     GUEST.post(bench, SENSOR, "{}").refused(400, "only be read");
     expect_sleep(bench, 30);

@@ -24,6 +24,8 @@ pub fn cases(mut suite: Suite) -> Suite {
         })
         .emulator_only()
         .case("dozes", dozes)
+        .case("ticks_through_dozing", ticks_through_dozing)
+        .case("returns_from_light_sleep", returns_from_light_sleep)
         .on_both_back_ends()
 }
 
@@ -151,6 +153,39 @@ fn shares(bench: &mut Bench, sleep_type: u8, interval: u8) -> (f64, f64) {
         share(after.radio_on - before.radio_on),
         share(after.light_sleep - before.light_sleep),
     )
+}
+
+fn ticks_through_dozing(bench: &mut Bench) {
+    bench.patience = secs(60);
+    let line = bench.expect("ticks");
+    let (counted, due) = line.split_once(' ').unwrap();
+    assert!(
+        counted
+            .parse::<u32>()
+            .unwrap()
+            .abs_diff(due.parse().unwrap())
+            <= 1,
+        "{line}"
+    );
+    let before = spent(bench).unwrap().light_sleep;
+    bench.wait(secs(10));
+    assert!(
+        spent(bench).unwrap().light_sleep > before + secs(5),
+        "it no longer dozes"
+    );
+}
+
+fn returns_from_light_sleep(bench: &mut Bench) {
+    bench.lan().set_latency(ms(100));
+    bench.expect("joined");
+    bench.expect("joined");
+    let start = bench.now();
+    bench.expect("back");
+    let wait = bench.now() - start;
+    assert!(
+        wait > ms(190) && wait < ms(400),
+        "{wait:?} is not one round trip"
+    );
 }
 
 fn dozes(bench: &mut Bench) {

@@ -5,6 +5,7 @@ use core::net::SocketAddrV4;
 use super::{Acceptor, Reader, Stream, Writer, resolve};
 use crate::net::tcp::{Connection, Error, Listener, Machine};
 use crate::net::{BindError, dns};
+use crate::wifi::{Interface, Wifi};
 
 /// A TCP connection. [`Stream`] has its methods.
 ///
@@ -67,6 +68,11 @@ impl TcpStream {
 }
 
 pub(in crate::net) async fn locate(host: &str, port: u16) -> Result<SocketAddrV4, Error> {
+    // A lookup would wait for the network to come, and then blame the name.
+    let is_up = |interface| Wifi::new().ip_config(interface).is_some();
+    if !is_up(Interface::Station) && !is_up(Interface::AccessPoint) {
+        return Err(Error::NoRoute);
+    }
     match resolve(host).await {
         Ok(address) => Ok(SocketAddrV4::new(address, port)),
         Err(dns::Error::InvalidName) => Err(Error::InvalidAddress),

@@ -36,6 +36,7 @@ async fn main(sdk: Sdk, spawner: Spawner) -> Outcome {
             station.enable_quick_return()?;
             goes_online(sdk.wifi, spawner).await?;
         }
+        "is_called_off" => is_called_off(sdk.wifi).await?,
         "gets_no_address" => gets_no_address(station).await,
         "is_named_while_off" => is_named_while_off(sdk.wifi).await?,
         "connects_by_name" => connects_by_name(station).await?,
@@ -97,6 +98,30 @@ async fn goes_online(wifi: Wifi, spawner: Spawner) -> Outcome {
     fixed.address = [192, 168, 1, 50].into();
     station.set_static_ip(fixed)?;
     assert_eq!(station.go_online(&network()).await, Ok(fixed));
+    Ok(())
+}
+
+async fn is_called_off(wifi: Wifi) -> Outcome {
+    let start = Instant::now();
+    let unreached = TcpStream::connect_to("gateway.lan", 80).await;
+    assert_eq!(unreached.err(), Some(tcp::Error::NoRoute));
+
+    let other = wifi.clone();
+    after(50, move || other.station().disconnect().unwrap());
+    assert_eq!(
+        wifi.station().go_online(&network()).await,
+        Err(JoinError::CalledOff)
+    );
+    assert!(start.elapsed() < Duration::from_secs(2));
+
+    let other = wifi.clone();
+    after(50, move || other.station().join(&network()).unwrap());
+    let absent = StationConfig::new("absent", "")?;
+    assert_eq!(
+        wifi.station().go_online(&absent).await,
+        Err(JoinError::CalledOff)
+    );
+    wifi.station().go_online(&network()).await?;
     Ok(())
 }
 

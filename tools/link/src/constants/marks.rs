@@ -218,6 +218,27 @@ define void @f(i32 %i) {
         });
     }
 
+    /// As in nested futures. Each adds offsets, unless an object's fields have a limit.
+    #[test]
+    fn copies_within_one_local_come_to_an_end() {
+        let copy = |step: u32| {
+            format!(
+                "  %at{step} = getelementptr i8, ptr %all, i32 {step}\n  \
+                 call void @llvm.memcpy.p0.p0.i32(ptr %at{step}, ptr %all, i32 60000, i1 false)\n"
+            )
+        };
+        let module = format!(
+            "@table = private constant i8 1, section \".irom.rodata\"\n\
+             define void @f() {{\n  %all = alloca [65000 x i8], align 4\n  store ptr @table, ptr %all\n\
+             {}  %last = load ptr, ptr %at999\n}}",
+            (1..1000).map(copy).collect::<String>()
+        );
+        ir::after(&module, |module| {
+            let kinds = Targets::of(module).kinds(Name("f"), Value::Local(Name("last")));
+            assert_eq!(kinds, CONSTANT);
+        });
+    }
+
     #[test]
     fn copies_and_comparisons_of_what_may_be_constant_go_by_words() {
         let copy = "  call void @llvm.memcpy.p0.p0.i32(ptr @state, ptr %p, i32 %i, i1 false)";

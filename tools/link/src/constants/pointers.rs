@@ -12,7 +12,11 @@ pub const BLIND: u8 = 8;
 const MOST_PLACES: usize = 24;
 /// With more in one object, a pointer is walking through it.
 const MOST_OFFSETS: usize = 3;
+/// Copies within one object, as between the states of a future, would add offsets without end.
+const MOST_FIELDS: usize = 32;
 const MOST_ROUNDS: usize = 40;
+/// A copy that would set more fields than this merges them, to keep the link quick.
+const MOST_COPIES: usize = 64;
 
 /// A local or a global by its number, and the offset in it if that is fixed.
 type Place = (usize, Option<i64>);
@@ -178,7 +182,15 @@ impl Graph {
             }
             Rule::Store { address, .. } => self.write(address, Some(0), &from),
             Rule::Copy { to, length, .. } => {
-                for (offset, field) in self.read(&from, length) {
+                let mut fields = self.read(&from, length);
+                if fields.len() * self.pointers[to].places.len() > MOST_COPIES {
+                    let mut all = Pointer::default();
+                    for (_, field) in fields {
+                        all.add(&field, Some(0), &mut self.lost);
+                    }
+                    fields = vec![(None, all)];
+                }
+                for (offset, field) in fields {
                     self.write(to, offset, &field);
                 }
             }
@@ -218,9 +230,11 @@ impl Graph {
                 .zip(distance)
                 .map(|(start, distance)| start + distance);
             if !object.is_constant {
+                let has_room =
+                    object.fields.len() < MOST_FIELDS || object.fields.contains_key(&offset);
                 let field = object
                     .fields
-                    .entry(offset.filter(|at| (0..FARTHEST).contains(at)));
+                    .entry(offset.filter(|at| has_room && (0..FARTHEST).contains(at)));
                 self.has_changed |= field.or_default().add(value, Some(0), &mut self.lost);
             }
         }

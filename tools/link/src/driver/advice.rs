@@ -34,6 +34,10 @@ pub fn less_ram(report: &Report, constants: Constants) -> String {
             "Write `constants = \"flash\"` under [package.metadata.nonos] in Cargo.toml, which \
              frees the {movable} bytes of Rust's constants."
         ),
+        Constants::Flash if movable > 2048 => format!(
+            "{movable} bytes of constants stay in RAM, because an interrupt handler, code in IRAM \
+             or `in_ram!` names them, or they are exported to C."
+        ),
         Constants::Flash => "Shrink large statics, task pools or `stack = N`.".to_owned(),
     };
     let owners = report.by_owner(&IN_RAM);

@@ -196,8 +196,11 @@ static void IN_IRAM(run_waiting_handlers)(void) {
     for (struct routine *routine; (routine = waiting) != END;) {
         waiting = routine->next;
         routine->next = 0;
-        nonos_call_handler(routine);
-        ets_isr_unmask(routine->interrupts_to_mask);
+        /* What was masked is still pending, and makes the call itself. */
+        if (routine->interrupts_to_mask)
+            ets_isr_unmask(routine->interrupts_to_mask);
+        else
+            nonos_call_handler(routine);
     }
 }
 

@@ -20,7 +20,7 @@ use anyhow::{Result, bail, ensure};
 use object::{Object, ObjectSection, ObjectSymbol, RelocationTarget};
 
 use crate::Constants;
-use crate::ir::{self, Function, Instruction, Module, Name, Op, Value, starts_panic};
+use crate::ir::{self, Function, Instruction, Module, Name, Op, Scopes, Value, starts_panic};
 use walk::Walk;
 
 /// The raw API reads these bytes to mark a handler, and code that only a task may run.
@@ -94,9 +94,12 @@ pub fn place<'a>(module: &mut Module<'a>, constants: Constants) -> Result<Handle
             .collect();
         if constants == Constants::Flash
             && handler.calls().any(|call| call.name() == Some(Name(HOLD)))
-            && let Some(reader) = reads::follows_a_reference(&index, &functions)
+            && let Some((reader, read)) = reads::follows_a_reference(&index, &functions)
         {
-            waiting.insert(handler.name, waiting_note(&walk.chain(reader.name)));
+            let source = read
+                .place()
+                .and_then(|place| Scopes::of(module).source_of(place));
+            waiting.insert(handler.name, waiting_note(&walk.chain(reader), source));
         }
         all.join(walk);
     }
@@ -160,11 +163,14 @@ pub fn has_moved(function: &Function<'_>) -> bool {
     (function.section).is_some_and(|section| section.starts_with(SECTION_PREFIX))
 }
 
-fn waiting_note(chain: &str) -> String {
+fn waiting_note(chain: &str, source: Option<String>) -> String {
+    let source = source
+        .map(|source| format!(" at {source}"))
+        .unwrap_or_default();
     format!(
-        "this interrupt handler reads through a reference that may lead to a constant, so it waits \
-         while the flash is written or erased:\n{chain}\nIt would run at once if it named a static, \
-         or captured the value itself."
+        "this interrupt handler reads through a reference{source}, which may lead to a constant, \
+         so it waits while the flash is written or erased:\n{chain}\nTo have it run at once, put \
+         the data itself, with no `&` or box between, in a static or in the closure."
     )
 }
 

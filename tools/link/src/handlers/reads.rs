@@ -4,18 +4,18 @@
 //! memory: one that it captured, or that a task stored.
 
 use super::origins::{ANYWHERE, NUMBER, Origin, Origins};
-use crate::ir::{Definitions, Function, Index, Instruction, Op, Value, starts_panic};
+use crate::ir::{Definitions, Function, Index, Instruction, Name, Op, Value, starts_panic};
 
-/// The first of a handler's `functions` that reads through such a pointer.
+/// The first instruction of a handler's `functions` that reads through such a pointer, and its function.
 pub fn follows_a_reference<'m, 'a>(
     index: &'m Index<'m, 'a>,
     functions: &[&'m Function<'a>],
-) -> Option<&'m Function<'a>> {
+) -> Option<(Name<'a>, &'m Instruction<'a>)> {
     let origins = Origins::of(index, functions);
-    functions.iter().copied().find(|function| {
+    functions.iter().find_map(|&function| {
         let definitions = Definitions::of(function);
         let mut blocks = function.body.split(|line| line.op == Op::Label);
-        blocks.any(|block| {
+        blocks.find_map(|block| {
             // Nothing that is written to is a constant.
             let written = block.iter().filter_map(|line| match line.op {
                 Op::Store { address, .. } | Op::Update { address } => Some(address),
@@ -23,13 +23,14 @@ pub fn follows_a_reference<'m, 'a>(
             });
             let written: Vec<_> = written.map(|address| definitions.root(address)).collect();
             let mut lines = (0..block.len()).filter(|&at| !starts_panic(block, at));
-            lines.any(|at| {
+            let at = lines.find(|&at| {
                 let (addresses, doubtful) = reads(index, &block[at]);
                 addresses.into_iter().any(|address| {
                     origins.get(function.name, address) & doubtful != 0
                         && !written.contains(&definitions.root(address))
                 })
-            })
+            })?;
+            Some((function.name, &block[at]))
         })
     })
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::fmt;
 
-use super::lexer::{Cursor, Token};
+use super::lexer::{Cursor, Name, Token};
 use super::{Arena, Module};
 
 #[derive(Clone, Copy, Debug)]
@@ -83,9 +83,23 @@ impl<'a> Scopes<'a> {
 
     /// The crate of the code at `place`, then that of each function that it was inlined into.
     pub fn crates_at(&self, place: &'a str) -> impl Iterator<Item = &'a str> {
+        self.callers(place).filter_map(|place| self.crate_at(place))
+    }
+
+    /// The file and line of `place`, or of where it was inlined if it is in the standard library.
+    pub fn source_of(&self, place: &'a str) -> Option<String> {
+        let is_users = |place: &&str| !matches!(self.crate_at(place), Some("core" | "alloc"));
+        let place = self.0.get(self.callers(place).find(is_users)?)?;
+        let file = self
+            .0
+            .get(self.0.get(place.field("scope")?)?.field("file")?)?;
+        let name = Name(file.field("filename")?).symbol();
+        Some(format!("{name}:{}", place.field("line")?))
+    }
+
+    fn callers(&self, place: &'a str) -> impl Iterator<Item = &'a str> {
         let caller = |place: &&str| self.0.get(place)?.field("inlinedAt");
-        let places = std::iter::successors(Some(place), caller).take(DEEPEST);
-        places.filter_map(|place| self.crate_at(place))
+        std::iter::successors(Some(place), caller).take(DEEPEST)
     }
 
     /// The name of the outermost namespace around `place`.

@@ -7,7 +7,8 @@ rust_packages=(rustc-web cargo-web)
 lint_packages=(rust-web-clippy rustfmt-web)
 chip_packages=(rust-web-src gcc-xtensa-lx106 binutils-xtensa-lx106 picolibc-xtensa-lx106-elf)
 esptool_packages=(python3 python3-venv)
-test_packages=(chromium cmake make shellcheck valgrind curl openssl mosquitto mosquitto-clients)
+test_packages=(chromium cmake make shellcheck valgrind curl)
+server_packages=(openssl nginx mosquitto mosquitto-clients)
 fuzz_packages=(g++)
 qemu_package=qemu-system-misc
 
@@ -120,9 +121,14 @@ need_fuzz_tools() {
     have c++ || apt_install "${fuzz_packages[@]}"
 }
 
+need_servers() {
+    local PATH=$PATH:/usr/sbin
+    { have openssl && have nginx && have mosquitto && have mosquitto_rr; } || apt_install "${server_packages[@]}"
+}
+
 need_test_tools() {
-    { have chromium && have cmake && have make && have shellcheck && have valgrind && have curl && have openssl &&
-        have mosquitto_rr && PATH=$PATH:/usr/sbin have mosquitto; } || apt_install "${test_packages[@]}"
+    need_servers
+    { have chromium && have cmake && have make && have shellcheck && have valgrind && have curl; } || apt_install "${test_packages[@]}"
 }
 
 # Beside a QEMU from backports the package cannot be installed, so there it is unpacked in the cache.

@@ -3,10 +3,19 @@
 #[path = "../../tests/harness/mod.rs"]
 mod harness;
 
+#[path = "../../tests/scenarios/https"]
+#[allow(dead_code, reason = "the scenarios use the rest")]
+mod https {
+    pub mod chains;
+    pub mod rig;
+    pub mod servers;
+}
+
 mod awake;
 mod constants;
 mod rebuild;
 mod report;
+mod tls;
 mod twins;
 mod workloads;
 
@@ -28,6 +37,7 @@ const WORKLOADS: [(&str, Workload); 9] = [
     ("bulk_send", workloads::bulk_send),
     ("constants", constants::constants),
     ("awake", awake::awake),
+    ("tls", tls::tls),
     ("rebuild", rebuild::rebuild),
 ];
 

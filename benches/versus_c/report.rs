@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 pub struct Figure {
     pub name: String,
     pub rust: f64,
+    /// Not a number, and null in JSON, where there is no twin.
     pub c: f64,
 }
 
@@ -21,6 +22,9 @@ pub fn table(figures: &[Figure]) -> String {
         "", "Rust", "C", "difference", "ratio"
     )];
     lines.extend(figures.iter().map(|Figure { name, rust, c }| {
+        if c.is_nan() {
+            return format!("{name:46}{rust:10}");
+        }
         format!(
             "{name:46}{rust:10}{c:10}{:+11}{:7.3}",
             ((rust - c) * 10.0).round() / 10.0,

@@ -14,6 +14,13 @@ pub fn network() -> StationConfig {
     StationConfig::new(ssid, password).expect("WIFI_SSID and WIFI_PASSWORD are valid")
 }
 
+/// The virtual LAN's time server or, on a real network, a public one; or the build's `SNTP_SERVER`.
+pub const TIME_SERVER: &str = match (option_env!("SNTP_SERVER"), option_env!("WIFI_SSID")) {
+    (Some(server), _) => server,
+    (None, Some(_)) => "pool.ntp.org",
+    (None, None) => "gateway.lan",
+};
+
 /// Joins [`network`], again whenever it is lost, and prints each change.
 pub fn stay_online(wifi: &Wifi) {
     when_online(wifi, |_| {});

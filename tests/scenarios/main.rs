@@ -18,6 +18,7 @@ mod endurance;
 mod examples;
 mod flash_chips;
 mod handlers;
+mod https;
 mod iot_demo;
 mod json;
 mod misuse;
@@ -57,6 +58,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     endurance::trials,
     examples::trials,
     flash_chips::trials,
+    https::trials,
     iot_demo::trials,
     json::trials,
     misuse::trials,

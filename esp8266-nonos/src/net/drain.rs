@@ -10,11 +10,13 @@ pub(super) enum Layer {
     Tcp,
     #[cfg(feature = "tls")]
     Tls,
+    #[cfg(feature = "tls-client")]
+    TlsClient,
 }
 
 type IsDrained = Cell<Option<fn() -> bool>>;
 
-const COUNT: usize = 2 + cfg!(feature = "tls") as usize;
+const COUNT: usize = 2 + cfg!(feature = "tls") as usize + cfg!(feature = "tls-client") as usize;
 
 /// Pointers, so that asking links no layer that the firmware does not use.
 static LAYERS: TaskLocal<[IsDrained; COUNT]> = TaskLocal::new([const { Cell::new(None) }; COUNT]);

@@ -22,6 +22,8 @@ pub mod sntp;
 pub mod tcp;
 #[cfg(feature = "tls")]
 pub mod tls;
+#[cfg(feature = "tls-client")]
+pub mod tls_client;
 mod transport;
 #[cfg(feature = "ping")]
 mod turns;

@@ -1,14 +1,11 @@
 //! Fetches an image from a web server.
 
 use alloc::boxed::Box;
-use alloc::string::String;
 use core::cell::Cell;
-use core::fmt::Write;
 use core::net::SocketAddrV4;
 
-use super::http::Reply;
-use super::{Error, Verified, Writer};
-use crate::flash_str;
+use super::http::{self, Reply};
+use super::{Error, LONGEST_SILENCE, Verified, Writer};
 use crate::net::heap_has;
 use crate::net::tcp::{self, Connection, Event};
 use crate::runtime::{TaskLocal, try_box};
@@ -16,11 +13,6 @@ use crate::time::Duration;
 use crate::timer::Timer;
 
 const SHORTEST_TIMEOUT: Duration = Duration::from_secs(30);
-/// Frees the slot from a server that has vanished, however long the caller would wait.
-const LONGEST_SILENCE: Duration = Duration::from_secs(400);
-const LONGEST_PATH: usize = 512;
-/// All of a request but its path.
-const REQUEST_SIZE: usize = 112;
 /// More than a timer allocates, which it does unchecked.
 const TIMER_SIZE: usize = 128;
 
@@ -82,7 +74,7 @@ pub fn download(
 }
 
 fn start(server: SocketAddrV4, path: &str, timeout: Duration, done: Done) -> Result<(), Error> {
-    let request = request(server, path)?;
+    let request = http::request(format_args!("{server}"), "255.255.255.255".len(), path)?;
     let writer = Writer::new()?;
     if !heap_has(TIMER_SIZE) {
         return Err(Error::OutOfMemory);
@@ -112,22 +104,6 @@ fn start(server: SocketAddrV4, path: &str, timeout: Duration, done: Done) -> Res
     }
     ACTIVE.get().set(Some(download));
     Ok(())
-}
-
-fn request(server: SocketAddrV4, path: &str) -> Result<String, Error> {
-    let is_escaped = path.bytes().all(|byte| byte.is_ascii_graphic());
-    if !path.starts_with('/') || !is_escaped || path.len() > LONGEST_PATH {
-        return Err(Error::BadPath);
-    }
-    let mut request = String::new();
-    request
-        .try_reserve_exact(path.len() + REQUEST_SIZE)
-        .map_err(|_| Error::OutOfMemory)?;
-    let version = flash_str!(" HTTP/1.1\r\nHost: ");
-    let rest = flash_str!("\r\nAccept-Encoding: identity\r\nConnection: close\r\n\r\n");
-    // Writing to a string cannot fail.
-    let _ = write!(request, "GET {path}{version}{server}{rest}");
-    Ok(request)
 }
 
 fn give_up() {

@@ -1,13 +1,38 @@
-//! Takes the file out of an HTTP/1 reply that arrives in any pieces.
+//! Asks for a file, and takes it out of an HTTP/1 reply that arrives in any pieces.
 //!
 //! It keeps only the start of one line, so a head of any size costs no heap. httparse would need
 //! all of the head in one buffer, and its tables in RAM.
 
+use alloc::string::String;
+use core::fmt::{self, Write};
+
 use super::Error;
+use crate::flash_str;
+
+const LONGEST_PATH: usize = 512;
+/// All of a request but its path and its host.
+const REQUEST_SIZE: usize = 96;
 
 /// Longer than any sound line of the kinds that are read whole.
 const LINE: usize = 64;
 const VERSION: &[u8; 7] = b"http/1.";
+
+/// `host_length` is the most that `server` takes without its port.
+pub fn request(server: fmt::Arguments, host_length: usize, path: &str) -> Result<String, Error> {
+    let is_escaped = path.bytes().all(|byte| byte.is_ascii_graphic());
+    if !path.starts_with('/') || !is_escaped || path.len() > LONGEST_PATH {
+        return Err(Error::BadPath);
+    }
+    let mut request = String::new();
+    request
+        .try_reserve_exact(path.len() + host_length + REQUEST_SIZE)
+        .map_err(|_| Error::OutOfMemory)?;
+    let version = flash_str!(" HTTP/1.1\r\nHost: ");
+    let rest = flash_str!("\r\nAccept-Encoding: identity\r\nConnection: close\r\n\r\n");
+    // Writing to a string cannot fail.
+    let _ = write!(request, "GET {path}{version}{server}{rest}");
+    Ok(request)
+}
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {

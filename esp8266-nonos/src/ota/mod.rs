@@ -1,25 +1,32 @@
 //! Updates over the air, through the two slots of Espressif's boot loader.
 //!
 //! Build with `ota = true` in `[package.metadata.nonos]`. An image gets into the idle slot through
-//! a [`Writer`], from any transport, or from a web server by [`fetch`]. Either checks it and
-//! gives a [`Verified`], whose [`activate`](Verified::activate) alone switches slots. Until then a
+//! a [`Writer`], from any transport, or from a web server by [`fetch`] or `fetch_https`. Each
+//! checks it and gives a [`Verified`], whose [`activate`](Verified::activate) alone switches slots. Until then a
 //! failure or a power cut leaves the running firmware in charge.
 
 mod boot_record;
 mod download;
 mod http;
+#[cfg(feature = "tls-client")]
+mod https;
 mod image;
 
 use core::cell::Cell;
 use core::fmt;
 
 pub use download::{download, fetch};
+#[cfg(feature = "tls-client")]
+pub use https::fetch_https;
 
 use crate::flash::{self, Partition, SECTOR_SIZE};
 use crate::flash_str;
 use crate::runtime::{OutOfMemory, TaskLocal};
 use crate::sys;
+use crate::time::Duration;
 
+/// Frees the slot from a server that has vanished, however long the caller would wait.
+const LONGEST_SILENCE: Duration = Duration::from_secs(400);
 /// The size map of a 1 MiB flash, whose slots each have a link of their own.
 const SMALL_MAP: u8 = 2;
 const SMALL_MAP_SECOND_SLOT: u32 = 0x8_1000;
@@ -97,6 +104,9 @@ pub enum Error {
     BadReply,
     /// The server sent the file compressed, or in another coding than `chunked`.
     Encoded,
+    /// [`fetch_https`] refused the server, or its connection failed.
+    #[cfg(feature = "tls-client")]
+    Tls(crate::net::tls_client::Error),
 }
 
 /// How far an update has come.
@@ -323,6 +333,8 @@ impl fmt::Display for Error {
             Self::BadReply => flash_str!("the server's reply is not valid HTTP/1"),
             Self::Encoded => flash_str!("the server sent the image compressed or encoded"),
             Self::OutOfMemory => OutOfMemory::MESSAGE,
+            #[cfg(feature = "tls-client")]
+            Self::Tls(error) => return error.fmt(f),
             Self::Flash(error) => return error.fmt(f),
         };
         message.write_to(f)

@@ -23,6 +23,14 @@ impl<const N: usize> Stack<N> {
     pub const UNUSED: Self = Self(UnsafeCell::new(MaybeUninit::uninit()));
 }
 
+/// Panics unless the stack has `N` bytes for a call into C. The link driver checks this frame, and
+/// no C one.
+#[cfg(any(feature = "tls", feature = "tls-client"))]
+#[inline(never)]
+pub fn require<const N: usize>() {
+    core::hint::black_box(&MaybeUninit::<[u8; N]>::uninit());
+}
+
 /// The link driver's checks lead here, on a fresh stack: with an address in the function, the bytes
 /// that the stack would have taken with its frame, and the `N` that the link step thought enough.
 #[unsafe(no_mangle)]

@@ -35,7 +35,7 @@ pub fn scale() -> f64 {
     setting("NONOS_SOAK_SCALE").unwrap_or(SCALE_IN_CI)
 }
 
-fn seed() -> u64 {
+pub fn seed() -> u64 {
     setting("NONOS_SEED").unwrap_or(0)
 }
 

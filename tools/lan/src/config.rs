@@ -74,7 +74,8 @@ impl Config {
         self
     }
 
-    /// Lets unknown names and outside addresses through to the host's own network.
+    /// Lets unknown names and outside addresses through to the host's own network, and has the SNTP
+    /// server tell the host's time.
     #[must_use]
     pub fn with_internet(mut self, internet: bool) -> Self {
         self.internet = internet;

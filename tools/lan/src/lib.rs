@@ -67,6 +67,7 @@ pub const HOST_NAME: &str = "host.lan";
 pub const FIRST_LEASE: Ipv4Addr = Ipv4Addr::new(192, 168, 1, 100);
 
 /// The Unix time that the SNTP server assumes at chip time zero: 2025-01-01 00:00:00 UTC.
+/// [With the internet](Config::with_internet) it has the host's time instead.
 pub const DEFAULT_EPOCH: Duration = Duration::from_secs(1_735_689_600);
 
 /// The body of the gateway's web page.

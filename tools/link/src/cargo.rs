@@ -78,6 +78,10 @@ impl Toolchain {
             .env("PATH", env::join_paths(path).map_err(io::Error::other)?)
             .env("RUSTC", &self.rust.rustc)
             .env("RUSTC_BOOTSTRAP", "1")
+            .env(
+                "ESP8266_NONOS_WORKSPACE",
+                path::absolute(&build.workspace_manifest)?,
+            )
             .env("LIBCLANG_PATH", &self.libclang)
             .envs(profile::defaults(&path::absolute(
                 &build.workspace_manifest,

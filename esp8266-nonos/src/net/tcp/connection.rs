@@ -135,7 +135,7 @@ impl<T: Transport> Handle<T> {
 }
 
 /// What TLS needs of the connection beneath it.
-#[cfg(feature = "tls")]
+#[cfg(any(feature = "tls", feature = "tls-client"))]
 impl Connection {
     /// Throws away what has arrived, and all that follows.
     pub(crate) fn stop_reading(&self) {
@@ -149,6 +149,7 @@ impl Connection {
     }
 
     /// Asks for an [`Event::Sent`] within a second, even if nothing is under way.
+    #[cfg(feature = "tls")]
     pub(crate) fn ask_for_sent(&self) {
         self.machine.writer_waits.set(true);
     }

@@ -345,7 +345,7 @@ impl Machine {
         self.inbox.clear();
     }
 
-    #[cfg(feature = "tls")]
+    #[cfg(any(feature = "tls", feature = "tls-client"))]
     pub fn expect_progress(&self, is_expected: bool) {
         if self.expects_progress.replace(is_expected) != is_expected {
             self.quiet_seconds.set(0);

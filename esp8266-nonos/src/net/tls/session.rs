@@ -5,8 +5,6 @@
 
 use core::cell::{Cell, UnsafeCell};
 use core::ffi::c_void;
-use core::hint::black_box;
-use core::mem::MaybeUninit;
 use core::ptr;
 
 use super::keys::Terminated;
@@ -16,7 +14,7 @@ use super::{Error, Identity, Trust, max_record, service};
 use crate::net::chunks::{Chunk, SEGMENT};
 use crate::net::inbox::Inbox;
 use crate::net::tcp;
-use crate::runtime::c_bytes;
+use crate::runtime::{c_bytes, stack};
 use crate::sys;
 use crate::system::{self, HEAP_RESERVE};
 
@@ -68,10 +66,9 @@ pub struct Session {
     tcp: UnsafeCell<sys::esp_tcp>,
 }
 
-/// Panics unless libmbedtls has room on the stack. The link driver checks this frame, and no C one.
-#[inline(never)]
+/// Panics unless libmbedtls has room on the stack.
 pub fn check_stack() {
-    black_box(&MaybeUninit::<[u8; STACK]>::uninit());
+    stack::require::<STACK>();
 }
 
 impl Session {

@@ -83,6 +83,8 @@ pub struct Heap {
     last_tag: Tag,
     pub attempts: u64,
     pub failing: Range<u64>,
+    /// Part of the name of the one function whose allocations are counted, if there is one.
+    pub counted_caller: Option<String>,
     pub in_use: u32,
     pub peak: u32,
 }
@@ -106,6 +108,7 @@ impl Heap {
             last_tag: UNTAGGED,
             attempts: 0,
             failing: 0..0,
+            counted_caller: None,
             in_use: 0,
             peak: 0,
         }
@@ -115,6 +118,7 @@ impl Heap {
         *self = Self {
             attempts: self.attempts,
             failing: self.failing.clone(),
+            counted_caller: self.counted_caller.take(),
             peak: self.peak,
             ..Self::new(symbols)
         };
@@ -155,10 +159,16 @@ impl Emulator {
         Some(role)
     }
 
+    fn is_caller_counted(&self) -> bool {
+        let caller = || self.describe_all(self.cpu.calls.callers().take(1));
+        let counted = self.checker().heap.counted_caller.as_deref();
+        counted.is_none_or(|name| caller().contains(name))
+    }
+
     /// Notes a call of the allocator, and has it return through the checker.
     pub(crate) fn enter_allocator(&mut self) -> Result<(), Trap> {
         let (role, argument) = (self.allocator_role(), self.cpu.a[2]);
-        if role == Some(Role::Allocates) {
+        if role == Some(Role::Allocates) && self.is_caller_counted() {
             let heap = &mut self.checker_mut().heap;
             heap.attempts += 1;
             if heap.failing.contains(&(heap.attempts - 1)) {

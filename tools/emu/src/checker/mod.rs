@@ -145,6 +145,12 @@ impl MemoryChecker<'_> {
         self.0.locate_stack();
     }
 
+    /// From now on counts, and so fails, only the allocations that a function with `name` in its own
+    /// makes itself. With `nonos_malloc_above` those are Rust's, and not the SDK's.
+    pub fn count_only_allocations_by(&mut self, name: &str) {
+        self.0.checker_mut().heap.counted_caller = Some(name.to_owned());
+    }
+
     /// Makes one allocation fail: 0 is the next, 1 the one after it.
     pub fn fail_allocation(&mut self, nth: u64) {
         self.fail_allocations(nth..nth.saturating_add(1));

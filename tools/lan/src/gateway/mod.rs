@@ -6,7 +6,7 @@ mod web;
 
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddrV4};
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
 pub use names::{DnsQuirk, DnsServer};
 pub use sntp::{TimeQuirk, TimeServer};
@@ -71,7 +71,8 @@ pub struct Gateway {
     pub dns_silent: bool,
     pub dns_queries: Vec<String>,
     /// The SNTP server's Unix time, at a chip time.
-    pub clock: (Duration, Duration),
+    /// Without it the clock is the host's.
+    pub clock: Option<(Duration, Duration)>,
     pub chip: Option<ChipAddress>,
     pub dns_servers: BTreeMap<Ipv4Addr, DnsServer>,
     pub time_servers: BTreeMap<Ipv4Addr, TimeServer>,
@@ -92,7 +93,7 @@ impl Gateway {
             dhcp_silent: false,
             dns_silent: false,
             dns_queries: Vec::new(),
-            clock: (DEFAULT_EPOCH, Duration::ZERO),
+            clock: Some((DEFAULT_EPOCH, Duration::ZERO)),
             chip: None,
             dns_servers: BTreeMap::new(),
             time_servers: BTreeMap::new(),
@@ -217,7 +218,11 @@ impl Gateway {
     /// The reply, and its delay.
     fn answer_sntp(&mut self, now: Duration, request: &Datagram) -> Option<(Duration, Datagram)> {
         let server = self.time_servers.entry(*request.to.ip()).or_default();
-        let reply = server.answer(&request.data, self.clock.0 + (now - self.clock.1))?;
+        let time = match self.clock {
+            Some((time, since)) => time + (now - since),
+            None => UNIX_EPOCH.elapsed().unwrap_or_default(),
+        };
+        let reply = server.answer(&request.data, time)?;
         Some((
             server.delay + server.lag,
             server.sender.reply(request, reply),

@@ -71,6 +71,10 @@ impl Lan {
             capture: None,
             tap: None,
         };
+        if config.internet {
+            // Real servers have certificates of today.
+            lan.gateway.clock = None;
+        }
         for access_point in config.access_points {
             lan.add_access_point(access_point).map_err(invalid)?;
         }

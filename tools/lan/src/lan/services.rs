@@ -54,6 +54,6 @@ impl Lan {
 
     /// Sets the SNTP server's clock, as of the last poll, to this time since 1970.
     pub fn set_unix_time(&mut self, time: Duration) {
-        self.gateway.clock = (time, self.now);
+        self.gateway.clock = Some((time, self.now));
     }
 }

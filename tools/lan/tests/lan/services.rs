@@ -37,3 +37,16 @@ fn the_gateway_serves_names_time_and_a_page() {
         "{page}"
     );
 }
+
+#[test]
+fn with_the_internet_the_clock_is_the_hosts() {
+    let seconds_by_sntp = |internet: bool| {
+        let mut world = World::joined(Config::default().with_internet(internet));
+        let time = world.ask(at(GATEWAY_ADDRESS, 123), &[0x23; 48]).unwrap();
+        u32::from_be_bytes(time[40..44].try_into().unwrap()).wrapping_sub(2_208_988_800)
+    };
+    let host = || std::time::UNIX_EPOCH.elapsed().unwrap().as_secs() as u32;
+    let (before, told) = (host(), seconds_by_sntp(true));
+    assert!((before..=host()).contains(&told));
+    assert!((1_735_689_600..1_735_689_660).contains(&seconds_by_sntp(false)));
+}

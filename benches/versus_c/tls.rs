@@ -58,7 +58,7 @@ fn alone(name: &str, value: u32) -> Figure {
     }
 }
 
-/// What TLS adds to a client that has DNS, SNTP and TCP already.
+/// What TLS adds to a client that has DNS, TCP and the time of day already.
 fn sizes() -> Vec<Figure> {
     let twins = ["tls_client", "plain_client"].map(Twin::rust);
     let extra = |sections: &[&str]| {

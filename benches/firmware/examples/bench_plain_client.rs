@@ -11,6 +11,7 @@ async fn main(sdk: Sdk) {
     esp8266_nonos_bench_firmware::join(&sdk.wifi);
     sntp::start(&["gateway.lan"]).expect("the name is valid");
     sdk.wifi.station().wait_for_address().await;
+    core::hint::black_box(sntp::unix_time());
     match TcpStream::connect_to("gateway.lan", 80).await {
         Ok(mut stream) => {
             let mut buffer = [0; 256];

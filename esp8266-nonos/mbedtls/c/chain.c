@@ -4,6 +4,7 @@
 #include <time.h>
 
 #include "session.h"
+#include "mbedtls/oid.h"
 #include "mbedtls/sha256.h"
 #include "x509_internal.h"
 
@@ -89,6 +90,35 @@ static enum status cause_of_distrust(const struct findings *findings, const mbed
     return findings->has_unreadable_root ? BAD_CERTIFICATE : UNKNOWN_AUTHORITY;
 }
 
+/* Whether its basic constraints start with a true flag. mbedTLS before 3.6.7 also takes a path length
+ * for one, or a flag that follows the constraints (CVE-2026-49300). */
+static bool is_marked_as_authority(const mbedtls_x509_crt *certificate)
+{
+    const int sequence = MBEDTLS_ASN1_CONSTRUCTED | MBEDTLS_ASN1_SEQUENCE;
+    uint8_t *at = certificate->v3_ext.p, *end = at + certificate->v3_ext.len;
+    size_t length;
+    int flag;
+    if (mbedtls_asn1_get_tag(&at, end, &length, sequence) != 0)
+        return false;
+    while (mbedtls_asn1_get_tag(&at, end, &length, sequence) == 0) {
+        uint8_t *next = at + length;
+        mbedtls_x509_buf id;
+        if (mbedtls_asn1_get_tag(&at, next, &id.len, MBEDTLS_ASN1_OID) != 0)
+            break;
+        id.p = at;
+        if (MBEDTLS_OID_CMP(MBEDTLS_OID_BASIC_CONSTRAINTS, &id) == 0) {
+            at += id.len;
+            /* Whether it is critical, which may be left out. */
+            (void)mbedtls_asn1_get_bool(&at, next, &flag);
+            return mbedtls_asn1_get_tag(&at, next, &length, MBEDTLS_ASN1_OCTET_STRING) == 0
+                && mbedtls_asn1_get_tag(&at, next, &length, sequence) == 0
+                && mbedtls_asn1_get_bool(&at, at + length, &flag) == 0 && flag;
+        }
+        at = next;
+    }
+    return false;
+}
+
 /* Called for each certificate of the path that mbedTLS has found, from its top down to depth 0. */
 int judge_certificate(void *context, mbedtls_x509_crt *certificate, int depth, uint32_t *flags)
 {
@@ -108,6 +138,10 @@ int judge_certificate(void *context, mbedtls_x509_crt *certificate, int depth, u
 
     if ((*flags & MBEDTLS_X509_BADCERT_NOT_TRUSTED) && findings->distrust == DONE)
         findings->distrust = cause_of_distrust(findings, certificate, depth);
+    if (settings->checks_chain && depth > 0 && certificate->version >= 3 && !is_marked_as_authority(certificate)) {
+        *flags |= MBEDTLS_X509_BADCERT_NOT_TRUSTED;
+        findings->distrust = findings->distrust ?: NOT_AN_AUTHORITY;
+    }
     findings->has_parent = true;
 
     mbedtls_x509_time limit;

@@ -79,15 +79,19 @@ int __wrap_mbedtls_mpi_exp_mod_unsafe(mbedtls_mpi *result, const mbedtls_mpi *x,
     return 0;
 }
 
-/* There is never a private RSA key, but mbedTLS's table of functions would link the code for one. */
+/* For private RSA keys, and pairs of keys. Nothing calls these, but mbedTLS's tables would link them. */
 static int refuse(void)
 {
     return MBEDTLS_ERR_RSA_BAD_INPUT_DATA;
 }
 
-#define REFUSED(name) int __wrap_mbedtls_rsa_##name(void) __attribute__((alias("refuse")))
-REFUSED(check_pub_priv);
-REFUSED(parse_key);
-REFUSED(pkcs1_decrypt);
-REFUSED(pkcs1_encrypt);
-REFUSED(pkcs1_sign);
+#define REFUSED(name) int __wrap_mbedtls_##name(void) __attribute__((alias("refuse")))
+REFUSED(ecp_check_pub_priv);
+REFUSED(rsa_check_pub_priv);
+REFUSED(rsa_deduce_crt);
+REFUSED(rsa_deduce_primes);
+REFUSED(rsa_deduce_private_exponent);
+REFUSED(rsa_parse_key);
+REFUSED(rsa_pkcs1_decrypt);
+REFUSED(rsa_pkcs1_encrypt);
+REFUSED(rsa_pkcs1_sign);

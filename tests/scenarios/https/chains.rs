@@ -9,7 +9,7 @@ const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 const ALWAYS: (u32, u32) = (2020, 2060);
 
 /// The server `NAME.lan` has `NAME.chain` and `NAME-key.pem`.
-pub const SERVERS: [&str; 17] = [
+pub const SERVERS: [&str; 18] = [
     "rsa",
     "ec",
     "four",
@@ -26,6 +26,7 @@ pub const SERVERS: [&str; 17] = [
     "under-confined",
     "appliance",
     "bare",
+    "under-lookalike",
     "huge",
 ];
 
@@ -206,6 +207,9 @@ impl Chains {
         self.share_key("sub-rsa", "rsa");
         self.sign("sub-rsa", "S1", "by-rsa", "intermediate", ALWAYS);
         plain("deep", &["sub-rsa", "by-rsa"]);
+        self.share_key("lookalike-rsa", "rsa");
+        self.sign("lookalike-rsa", "L1", "root-rsa", "lookalike", ALWAYS);
+        plain("under-lookalike", &["lookalike-rsa"]);
         plain("weak", &["by-rsa"]);
         plain("client", &["by-rsa"]);
         plain("huge", &["by-rsa"]);

@@ -25,6 +25,7 @@ pub fn refuses_each_bad_chain_and_goes_on(bench: &mut Bench) {
         ("bare", "UnknownAuthority"),
         ("twin", "BadSignature"),
         ("forged", "NotAnAuthority"),
+        ("under-lookalike", "NotAnAuthority"),
         ("deep", "NotAnAuthority"),
         ("client", "WrongPurpose"),
         ("under-old", "Expired"),

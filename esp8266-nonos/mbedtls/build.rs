@@ -73,6 +73,7 @@ fn find_source() -> Result<PathBuf> {
         "metadata",
         "--format-version=1",
         "--all-features",
+        "--locked",
         "--manifest-path",
     ]);
     // Cargo reads its settings from the folder that it runs in.

@@ -80,46 +80,40 @@ async fn main(sdk: Sdk) {
     let mut low_priority = Some(sdk.tasks.low);
     loop {
         let order = Order(ask("order?"));
-        let outcome = match order.word(0) {
-            "watch" => done(watch(low_priority.take().unwrap())),
-            "sntp" => done(sntp::start(&["gateway.lan"]).unwrap()),
-            "fast" => done(system::set_cpu_frequency(CpuFrequency::Mhz160)),
+        let mut outcome = None;
+        match order.word(0) {
+            "watch" => watch(low_priority.take().unwrap()),
+            "sntp" => sntp::start(&["gateway.lan"]).unwrap(),
+            "fast" => system::set_cpu_frequency(CpuFrequency::Mhz160),
             "rest" => {
                 state.session = None;
                 let seconds = order.number("seconds").unwrap();
                 drop(order);
-                done(Timer::after_secs(seconds.into()).await)
+                Timer::after_secs(seconds.into()).await;
             }
             "identity" => {
                 let identity = Identity::new(&ask_for_file(), &ask_for_file());
                 state.identity = identity.clone().ok();
-                format!("{:?}", identity.map(drop))
+                outcome = Some(format!("{:?}", identity.map(drop)));
             }
             "store" => {
                 let stored = state.session.as_ref().unwrap().store(&mut state.memory, 16);
-                format!("{stored:?}")
+                outcome = Some(format!("{stored:?}"));
             }
             "load" => {
                 state.session = Session::load(&state.memory, 16);
-                format!("{}", state.session.is_some())
+                outcome = Some(format!("{}", state.session.is_some()));
             }
             "damage" => {
                 let mut bytes = Vec::from(state.session.take().unwrap().as_bytes());
                 bytes[order.number("at").unwrap() as usize] ^= 0x80;
-                done(state.session = Session::from_bytes(&bytes))
+                state.session = Session::from_bytes(&bytes);
             }
-            "sleep" => {
-                system::deep_sleep(ms(5000), RadioAtWake::Calibrated).unwrap();
-                return;
-            }
-            _ => connect(&order, &mut state).await,
-        };
-        println!("outcome {outcome}");
+            "sleep" => return system::deep_sleep(ms(5000), RadioAtWake::Calibrated).unwrap(),
+            _ => outcome = Some(connect(&order, &mut state).await),
+        }
+        println!("outcome {}", outcome.as_deref().unwrap_or("done"));
     }
-}
-
-fn done((): ()) -> String {
-    "done".into()
 }
 
 fn watch(priority: Priority) {
@@ -188,7 +182,8 @@ async fn connect(order: &Order, state: &mut State) -> String {
         // The client and the name are dropped while the handshake goes on.
         let mut connecting = Box::pin(client.connect(host, port));
         assert!(with_timeout(limit, connecting.as_mut()).await.is_err());
-        return done(core::mem::forget(connecting));
+        core::mem::forget(connecting);
+        return "done".into();
     }
 
     println!("connecting");

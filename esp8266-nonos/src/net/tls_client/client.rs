@@ -10,6 +10,7 @@ use super::engine::Digest;
 use super::session::LIFETIME;
 use super::{Connector, Error, Identity, Roots, Session, Stream, service};
 use crate::executor::sleep;
+use crate::executor::wait::yield_now;
 use crate::net::{dns, resolve, sntp};
 use crate::runtime::TaskLocal;
 
@@ -63,7 +64,7 @@ impl Client {
         Self::trusting(None, Some(keys))
     }
 
-    /// Checks nothing, so anyone on the way can pose as the server.
+    /// Checks neither chain, name nor dates, so anyone on the way can pose as the server.
     pub const fn dangerously_trust_anyone() -> Self {
         (Self::trusting(None, None).dangerously_ignore_name()).dangerously_ignore_dates()
     }
@@ -151,6 +152,7 @@ impl Client {
     /// # Cancelling
     /// The handshake is called off, its memory freed and the connection closed.
     pub async fn connect(&self, host: &str, port: u16) -> Result<Stream, Error> {
+        yield_now().await;
         checked(host)?;
         let address = resolve(host).await?;
         self.connect_at(host, SocketAddrV4::new(address, port))
@@ -160,6 +162,7 @@ impl Client {
     /// As [`connect`](Self::connect), in its errors and in cancelling too, to a `host` whose address
     /// is known.
     pub async fn connect_at(&self, host: &str, peer: SocketAddrV4) -> Result<Stream, Error> {
+        yield_now().await;
         let host = checked(host)?;
         let names = self.policy.names(host)?;
         let now = self.time().await?;

@@ -101,7 +101,7 @@ impl<'a> Rig<'a> {
         emulator.memory_checker().unwrap().reset_peaks();
     }
 
-    /// With `NONOS_TRACE`, prints the figures of docs/tls.md.
+    /// With `NONOS_TRACE`, prints the figures of docs/sdk-tls.md.
     pub fn trace_memory(&mut self, moment: &str) {
         let checker = self.bench.emulator().unwrap().memory_checker().unwrap();
         if std::env::var_os("NONOS_TRACE").is_some() {

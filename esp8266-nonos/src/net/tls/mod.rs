@@ -3,7 +3,8 @@
 //! **That library is mbedTLS 2.2.1, of 2016.** It checks no host name and no date, sends no SNI,
 //! and has no elliptic curves and no GCM, so most public servers refuse it. There is no forward
 //! secrecy. It takes records of [`max_record`] bytes, where the standard allows 16,384. Use it with
-//! peers and an authority of your own. docs/tls.md has the details, and the way to TLS 1.3.
+//! peers and an authority of your own. docs/sdk-tls.md has the details. To reach an ordinary server,
+//! use `net::tls_client`.
 //!
 //! A [`Connection`] is used as [TCP's](super::tcp::Connection) is, but is a type of its own.
 //!

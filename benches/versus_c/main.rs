@@ -28,7 +28,7 @@ const USAGE: &str = "usage: scripts/bench [--json] [--chart FILE.svg] [WORKLOAD]
 
 type Workload = fn() -> Vec<Figure>;
 
-const WORKLOADS: [(&str, Workload); 9] = [
+const WORKLOADS: [(&str, Workload); 10] = [
     ("timer_print", workloads::timer_print),
     ("kernels", workloads::kernels),
     ("udp_echo", workloads::udp_echo),

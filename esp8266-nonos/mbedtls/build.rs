@@ -15,11 +15,11 @@ const ARCHIVE: &str = "nonos_mbedtls";
 /// The only names that stay global. Many of the others are also in the SDK's libmbedtls.
 const EXPORTS: &str = "nonos_mbedtls_*";
 
-const FOR_SPEED: &str = "aes bignum_core chacha20 ecp_curves gcm poly1305";
+const FOR_SPEED: &str = "aes bignum_core chacha20 ecp_curves";
 const FOR_SIZE: &str = "asn1parse asn1write base64 bignum chachapoly cipher cipher_wrap \
-    constant_time ecdh ecdsa ecp hmac_drbg md oid pem pk pk_ecc pk_wrap pkparse platform \
-    platform_util rsa sha256 sha512 ssl_ciphersuites ssl_client ssl_msg ssl_tls ssl_tls12_client \
-    x509 x509_crt";
+    constant_time ecdh ecdsa ecp gcm hmac_drbg md oid pem pk pk_ecc pk_wrap pkparse platform \
+    platform_util poly1305 rsa sha256 sha512 ssl_ciphersuites ssl_client ssl_msg ssl_tls \
+    ssl_tls12_client x509 x509_crt";
 const OURS: &str = "chain.c handshake.c identity.c memory.c pause.S records.c signatures.c";
 /// What c/signatures.c replaces.
 const REPLACED: &str = "mpi_exp_mod_unsafe pk_sign_restartable pk_verify_ext pk_verify_restartable \

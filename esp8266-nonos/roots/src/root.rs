@@ -29,8 +29,8 @@ pub fn of_mozilla() -> impl Iterator<Item = Root> {
     all.map(|der| Root::of(der).expect("Mozilla's roots are well formed"))
         .filter(|root| {
             let mut anchors = webpki_roots::TLS_SERVER_ROOTS.iter();
-            anchors.any(|anchor| {
-                anchor.name_constraints.is_none() && contents(root.subject()) == Ok(&anchor.subject)
+            !anchors.any(|anchor| {
+                anchor.name_constraints.is_some() && contents(root.subject()) == Ok(&anchor.subject)
             })
         })
 }
@@ -138,10 +138,13 @@ mod tests {
     #[test]
     fn mozillas_roots_are_cut_down_and_the_confined_ones_left_out() {
         let roots: Vec<Root> = of_mozilla().collect();
-        let anchors = webpki_roots::TLS_SERVER_ROOTS.iter();
-        let free = anchors.filter(|anchor| anchor.name_constraints.is_none());
-        assert_eq!(roots.len(), free.count());
-        assert!(roots.len() > 50);
+        let has = |name: &[u8]| {
+            let is_named =
+                |root: &Root| root.subject().windows(name.len()).any(|part| part == name);
+            roots.iter().any(is_named)
+        };
+        assert!(roots.len() > 50 && has(b"ISRG Root X2"));
+        assert!(!has(b"TUBITAK Kamu SM"), "it is confined to .tr");
         for root in roots {
             assert!(root.der.ends_with(NO_SIGNATURE));
             assert_eq!(Root::of(&root.der), Ok(root));

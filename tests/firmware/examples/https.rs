@@ -104,6 +104,11 @@ async fn main(sdk: Sdk) {
                 state.session = Session::load(&state.memory, 16);
                 outcome = Some(format!("{}", state.session.is_some()));
             }
+            "show" => {
+                let bytes = state.session.as_ref().unwrap().as_bytes();
+                assert!((0..bytes.len()).all(|cut| Session::from_bytes(&bytes[..cut]).is_none()));
+                outcome = Some(bytes.iter().map(|byte| format!("{byte:02x}")).collect());
+            }
             "damage" => {
                 let mut bytes = Vec::from(state.session.take().unwrap().as_bytes());
                 bytes[order.number("at").unwrap() as usize] ^= 0x80;

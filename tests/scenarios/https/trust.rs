@@ -106,8 +106,15 @@ pub fn resumes_only_what_it_may(bench: &mut Bench) {
     assert!(!rig.resumes(&after(0)));
     assert!(rig.resumes(&after(23)));
     assert!(!rig.resumes(&after(25)));
-    rig.run("damage at=30");
-    assert!(!rig.resumes(&after(25)));
+    // The stored format: its version and length, a seal, its end, and the suite.
+    let stored = rig.run("show");
+    let (length, end) = (stored.len() as u16 / 2, u64::from(NOW) + 49 * 3600);
+    assert_eq!(stored[..8], format!("5401{}", hex(&length.to_le_bytes())));
+    assert_eq!(stored[40..60], format!("{}cca8", hex(&end.to_le_bytes())));
+    for offset in [1, 30] {
+        rig.run(&format!("damage at={offset}"));
+        assert!(!rig.resumes(&after(25)));
+    }
 
     // An hour before its certificate expires.
     let last_hour = "expired.lan clock=1704063600";

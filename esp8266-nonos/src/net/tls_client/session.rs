@@ -121,25 +121,3 @@ impl fmt::Debug for Session {
         f.debug_struct("Session").finish_non_exhaustive()
     }
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_stored_format_does_not_change() {
-        let parts: [&[u8]; 5] = [
-            b"T\x01\x71\0",
-            &[7; 16],
-            b"\x01\x02\0\0\0\0\0\0",
-            &[9; 83],
-            b"ab..",
-        ];
-        let bytes = parts.concat();
-        let session = Session::from_bytes(&bytes).unwrap();
-        assert_eq!((session.end(), session.ticket()), (0x201, &b"ab"[..]));
-        assert!((0..113).all(|length| Session::from_bytes(&bytes[..length]).is_none()));
-        assert!(Session::from_bytes(&[b"T\x02", &bytes[2..]].concat()).is_none());
-        assert!(Session::from_bytes(&[b"T\x01\x04", &bytes[3..]].concat()).is_none());
-    }
-}

@@ -50,6 +50,8 @@ pub mod logger;
 pub mod net;
 #[cfg(feature = "ota")]
 pub mod ota;
+#[cfg(feature = "portal")]
+pub mod portal;
 pub mod pwm;
 pub mod random;
 pub mod rtc;

@@ -15,6 +15,8 @@ mod handle;
 mod inbox;
 #[cfg(feature = "mdns")]
 pub mod mdns;
+#[cfg(feature = "picoserve")]
+pub mod picoserve;
 #[cfg(feature = "ping")]
 pub mod ping;
 #[cfg(feature = "sntp")]

@@ -4,6 +4,8 @@
 mod edge;
 #[cfg(feature = "edge-nal")]
 mod edge_udp;
+#[cfg(feature = "portal")]
+pub mod guests;
 mod io;
 mod listener;
 mod stack;

@@ -82,9 +82,15 @@ impl TcpListener {
     /// If the port is in use, or the heap is full.
     #[doc(alias = "espconn_accept")]
     pub fn bind(port: u16) -> Result<Self, BindError> {
+        #[cfg(feature = "portal")]
+        let sharer = super::guests::Sharer::new(port);
         Self::new(|backlog| {
             Listener::bind(port, move |connection| {
                 connection.set_half_open(true);
+                #[cfg(feature = "portal")]
+                let Some(connection) = sharer.offer(connection) else {
+                    return;
+                };
                 backlog.push(connection);
             })
         })

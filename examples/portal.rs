@@ -43,7 +43,8 @@ async fn main(sdk: Sdk) -> Result<(), Box<dyn Error>> {
     let stored = store.fetch_item::<&[u8]>(&mut buffer, &KEY).await?;
     let stored = stored.map(Settings::from_bytes).transpose();
     let stored = stored.inspect_err(|error| println!("{error}"));
-    let mut save = async |new: &Settings| store.store_item(&mut buffer, &KEY, &new.as_bytes()).await;
+    let mut save =
+        async |new: &Settings| store.store_item(&mut buffer, &KEY, &new.as_bytes()).await;
 
     let name = format!("lamp-{:06x}", system::chip_id());
     let portal = Portal::new(&sdk.wifi, AccessPointConfig::new(&name, "")?)

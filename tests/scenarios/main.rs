@@ -22,6 +22,7 @@ mod iot_demo;
 mod json;
 mod misuse;
 mod plug;
+mod portal;
 mod power;
 mod radio;
 mod radio_chaos;
@@ -62,6 +63,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     misuse::trials,
     handlers::trials,
     plug::trials,
+    portal::trials,
     power::trials,
     radio::trials,
     radio_chaos::trials,

@@ -54,7 +54,9 @@ pub async fn serve(
 ) -> ! {
     loop {
         let stream = listener.accept().await;
-        let _ = Server::custom(app, Clock, config, buffer).serve(stream).await;
+        let _ = Server::custom(app, Clock, config, buffer)
+            .serve(stream)
+            .await;
     }
 }
 

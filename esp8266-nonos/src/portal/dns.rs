@@ -41,7 +41,9 @@ fn answer(message: &mut [u8], length: usize, address: Ipv4Addr) -> Option<usize>
     let (mut end, has_record) = (length - rest.len(), question.type_ == DnsQueryType::A);
     if has_record {
         for part in [&RECORD[..], &address.octets()] {
-            message.get_mut(end..end + part.len())?.copy_from_slice(part);
+            message
+                .get_mut(end..end + part.len())?
+                .copy_from_slice(part);
             end += part.len();
         }
     }

@@ -53,7 +53,12 @@ impl Form<'_> {
 
     /// The number by which the page knows its own attempt, or 0.
     pub fn attempt(self) -> u32 {
-        let number = || str::from_utf8(&self.get("", "attempt").ok()??).ok()?.parse().ok();
+        let number = || {
+            str::from_utf8(&self.get("", "attempt").ok()??)
+                .ok()?
+                .parse()
+                .ok()
+        };
         number().unwrap_or(0)
     }
 

@@ -158,7 +158,10 @@ impl<'a> Session<'a> {
         clippy::await_holding_refcell_ref,
         reason = "nothing replaces the settings while they are being tried"
     )]
-    async fn try_entered<E: Display>(&self, save: &mut impl AsyncFnMut(&Settings) -> Result<(), E>) {
+    async fn try_entered<E: Display>(
+        &self,
+        save: &mut impl AsyncFnMut(&Settings) -> Result<(), E>,
+    ) {
         let entered = self.entered.borrow();
         let Some(settings) = &*entered else { return };
         let network = settings.network();

@@ -108,7 +108,10 @@ impl Session<'_> {
 
     fn write_status(&self, out: &mut Text) -> fmt::Result {
         let (attempt, scanning) = (self.attempt.get(), self.is_scan_wanted.get());
-        write!(out, r#"{{"attempt":{attempt},"scanning":{scanning},"state":"#)?;
+        write!(
+            out,
+            r#"{{"attempt":{attempt},"scanning":{scanning},"state":"#
+        )?;
         let mut failed = |why: &dyn Display| write!(out, r#""failed","error":{}"#, Quoted(why));
         match &*self.progress.borrow() {
             Progress::Idle => out.write_str(r#""idle""#),

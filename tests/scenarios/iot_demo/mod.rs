@@ -1,6 +1,6 @@
 //! `examples/iot_demo`.
 
-mod browser;
+pub mod browser;
 pub mod client;
 mod devices;
 mod owner;

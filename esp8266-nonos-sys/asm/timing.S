@@ -52,6 +52,10 @@ nonos_delay:
     bnez a4, 1f
     movi a4, system_soft_wdt_feed
     callx0 a4
+    .weak nonos_on_watchdog_fed
+    movi a4, nonos_on_watchdog_fed
+    beqz a4, 1f
+    callx0 a4
 1:  movi a2, 256
 2:  movi a4, ets_delay_us
     callx0 a4

@@ -12,18 +12,18 @@ pub const MAGIC: u8 = 0xEA;
 const RAM_MAGIC: u8 = 0xE9;
 const TRAILER_MAGIC: u32 = u32::from_le_bytes(*b"NUPD");
 const TRAILER_VERSION: u8 = 1;
-const TRAILER_FIELDS: u32 = 12;
+pub const TRAILER_FIELDS: u32 = 12;
 const DIGEST: u32 = 32;
-const CRC: u32 = 4;
+pub const CRC: u32 = 4;
 
-struct Reader<'a> {
-    flash: &'a Partition,
+pub struct Reader<'a> {
+    pub flash: &'a Partition,
     /// What lies beyond this is left from an earlier image.
-    limit: u32,
+    pub limit: u32,
 }
 
 impl Reader<'_> {
-    fn bytes<const N: usize>(&self, offset: u32) -> Result<[u8; N], Error> {
+    pub fn bytes<const N: usize>(&self, offset: u32) -> Result<[u8; N], Error> {
         let mut bytes = [0; N];
         self.skip(offset, N as u32)?;
         self.flash.read(offset, &mut bytes)?;
@@ -45,7 +45,7 @@ impl Reader<'_> {
     }
 
     /// Where the part that the boot loader knows ends.
-    fn trailer(&self) -> Result<u32, Error> {
+    pub fn trailer(&self) -> Result<u32, Error> {
         let ram = self.skip_segment(8)?;
         let [RAM_MAGIC, segments] = self.bytes(ram)? else {
             return Err(Error::NotAnImage);
@@ -55,7 +55,7 @@ impl Reader<'_> {
         Ok((end | 15) + 1 + CRC)
     }
 
-    fn hash(&self, hasher: &mut Sha256, range: Range<u32>) -> Result<(), Error> {
+    pub fn hash(&self, hasher: &mut Sha256, range: Range<u32>) -> Result<(), Error> {
         let mut buffer = [0; 256];
         for offset in range.clone().step_by(buffer.len()) {
             let part = &mut buffer[..(range.end - offset).min(256) as usize];
@@ -68,6 +68,7 @@ impl Reader<'_> {
 }
 
 /// Gives the SHA-256 of the whole file. Its first byte is taken to be [`MAGIC`].
+#[inline(never)]
 pub fn verify(
     flash: &Partition,
     slot: Slot,

@@ -4,16 +4,32 @@
 //! a [`Writer`], from any transport, or from a web server by [`fetch`]. Either checks it and
 //! gives a [`Verified`], whose [`activate`](Verified::activate) alone switches slots. Until then a
 //! failure or a power cut leaves the running firmware in charge.
+//!
+//! [`activate_on_trial`](Verified::activate_on_trial) also brings this firmware back unless the new
+//! one calls [`confirm`]. With the `async` feature, `serve` and `receive` take such updates from
+//! `cargo nonos upload`.
 
 mod boot_record;
 mod download;
 mod http;
 mod image;
+mod label;
+#[cfg(feature = "async")]
+mod server;
+mod signature;
+pub(crate) mod trial;
+#[cfg(feature = "async")]
+mod upload;
 
 use core::cell::Cell;
 use core::fmt;
 
 pub use download::{download, fetch};
+#[cfg(feature = "async")]
+pub use server::{PORT, serve};
+pub use trial::{Failure, Trial, confirm, trial};
+#[cfg(feature = "async")]
+pub use upload::{Report, receive, report};
 
 use crate::flash::{self, Partition, SECTOR_SIZE};
 use crate::flash_str;
@@ -55,6 +71,13 @@ impl Slot {
             Self::Two => "user2.bin",
         }
     }
+
+    fn partition_type(self) -> u32 {
+        match self {
+            Self::One => sys::SYSTEM_PARTITION_OTA_1,
+            Self::Two => sys::SYSTEM_PARTITION_OTA_2,
+        }
+    }
 }
 
 /// Why there is no update.
@@ -77,7 +100,7 @@ pub enum Error {
     WrongFlashSize,
     /// The image does not match its SHA-256.
     Corrupt,
-    /// The closure of [`Verified::check_signature`] refused the image.
+    /// The firmware's public key, or the closure of [`Verified::check_signature`], refused the image.
     BadSignature,
     /// The path does not start with `/`, or has a character that a URL must escape.
     BadPath,
@@ -97,6 +120,15 @@ pub enum Error {
     BadReply,
     /// The server sent the file compressed, or in another coding than `chunked`.
     Encoded,
+    /// The firmware names a public key, and the image has no signature.
+    Unsigned,
+    /// This firmware is on trial, and the idle slot holds its way back. Call [`confirm`] first.
+    OnTrial,
+    /// The image could not end a failed trial, since it was built without the `ota` feature or by
+    /// the first release.
+    NoTrial,
+    /// The trial has failed, and the chip is about to restart.
+    TooLate,
 }
 
 /// How far an update has come.
@@ -166,12 +198,11 @@ struct Claim {
 impl Claim {
     fn new() -> Result<Self, Error> {
         let slot = running_slot()?.other();
-        let kind = match slot {
-            Slot::One => sys::SYSTEM_PARTITION_OTA_1,
-            Slot::Two => sys::SYSTEM_PARTITION_OTA_2,
-        };
+        if trial::is_running() {
+            return Err(Error::OnTrial);
+        }
         // SAFETY: this is the slot that is not running.
-        let flash = unsafe { Partition::of_type(kind) }.ok_or(Error::NoSlots)?;
+        let flash = unsafe { Partition::of_type(slot.partition_type()) }.ok_or(Error::NoSlots)?;
         if CLAIMED.get().replace(true) {
             return Err(Error::Busy);
         }
@@ -201,7 +232,7 @@ impl Writer {
     /// Starts an update. The flash is untouched until the first write.
     ///
     /// # Errors
-    /// [`Error::NoSlots`] or [`Error::Busy`].
+    /// [`Error::NoSlots`], [`Error::Busy`] or [`Error::OnTrial`].
     pub fn new() -> Result<Self, Error> {
         Ok(Self {
             claim: Claim::new()?,
@@ -245,7 +276,8 @@ impl Writer {
         Ok(())
     }
 
-    /// Reads the image back, and checks its length, format, slot, flash size and SHA-256.
+    /// Reads the image back, and checks its length, format, slot, flash size and SHA-256. If this
+    /// firmware names a public key, it checks the signature too.
     ///
     /// # Errors
     /// Names the check that failed.
@@ -253,6 +285,7 @@ impl Writer {
         self.state?;
         let Self { claim, written, .. } = self;
         let sha256 = image::verify(&claim.flash, claim.slot, size_map(), written)?;
+        signature::check(&claim, written)?;
         Ok(Verified { claim, sha256 })
     }
 }
@@ -268,7 +301,7 @@ pub struct Verified {
 impl Verified {
     /// Asks `is_signed` about the SHA-256 of the whole file, as it was read back from flash.
     ///
-    /// The other checks find damage, not forgery: whoever can send an image can run any code.
+    /// This is for a scheme of your own. Firmware that names a `public-key` needs none.
     ///
     /// # Errors
     /// [`Error::BadSignature`] if the answer is `false`.
@@ -284,10 +317,15 @@ impl Verified {
     /// # Errors
     /// If the flash fails or the heap is full. The running firmware stays in charge.
     #[doc(alias("system_upgrade_reboot", "system_upgrade_flag_set"))]
-    pub fn activate(mut self) -> Result<(), Error> {
+    pub fn activate(self) -> Result<(), Error> {
+        self.switch()?;
+        crate::system::restart();
+        Ok(())
+    }
+
+    fn switch(mut self) -> Result<(), Error> {
         boot_record::switch_slots(|| self.claim.flash.write(0, &[image::MAGIC]))?;
         set_status(Status::Finished);
-        crate::system::restart();
         // The slot stays claimed until the restart.
         core::mem::forget(self);
         Ok(())
@@ -312,6 +350,10 @@ impl fmt::Display for Error {
             Self::WrongFlashSize => flash_str!("the image is for another flash size"),
             Self::Corrupt => flash_str!("the image does not match its SHA-256"),
             Self::BadSignature => flash_str!("the image's signature is wrong"),
+            Self::Unsigned => flash_str!("the image is not signed"),
+            Self::OnTrial => flash_str!("the running firmware is still on trial"),
+            Self::NoTrial => flash_str!("the image cannot roll back: it lacks the ota feature"),
+            Self::TooLate => flash_str!("the trial has failed already"),
             Self::BadPath => flash_str!("the path must start with / and be escaped"),
             Self::Download => flash_str!("the download failed"),
             Self::Connection => flash_str!("the server cannot be reached, or the connection broke"),

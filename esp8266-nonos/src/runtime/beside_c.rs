@@ -59,6 +59,8 @@ impl Sdk {
         unsafe {
             time::start();
             job::start(task_priority);
+            #[cfg(all(feature = "ota", target_os = "none"))]
+            crate::ota::trial::start();
             Ok(Self::new())
         }
     }

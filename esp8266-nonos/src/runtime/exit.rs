@@ -34,7 +34,19 @@ pub fn end_emulation(status: u8) {
 
 /// Ends a run with `status`, and restarts a board.
 pub(super) fn fail(status: u8) -> ! {
+    // The rollback is worth seeing, so the run goes on.
+    #[cfg(feature = "ota")]
+    if crate::ota::trial::is_running() {
+        restart_at_once();
+    }
     announce(status);
+    restart_at_once()
+}
+
+/// Restarts a board from any context, as a crash does.
+pub(crate) fn restart_at_once() -> ! {
+    Port::ZERO.drain();
+    Port::ONE.drain();
     // SAFETY: this is how the SDK's own crash handler restarts, from any context.
     unsafe {
         #[cfg(target_os = "none")]

@@ -36,6 +36,10 @@ pub unsafe fn start(main: Main, baud: u32, task_priority: u8) {
 
 fn run_main() {
     system::report_crash();
+    #[cfg(all(feature = "ota", target_os = "none"))]
+    if !crate::ota::trial::start() {
+        return;
+    }
     wifi::start();
     if let Some(main) = MAIN.get().take() {
         // SAFETY: `main` is there to take only once.

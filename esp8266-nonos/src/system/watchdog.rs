@@ -6,6 +6,8 @@ use crate::sys;
 #[doc(alias = "system_soft_wdt_feed")]
 pub fn feed() {
     sys::nonos_task_context();
+    #[cfg(feature = "ota")]
+    crate::ota::trial::watch();
     // SAFETY: no arguments, and this is a task.
     unsafe { sys::system_soft_wdt_feed() }
 }

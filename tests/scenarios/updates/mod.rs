@@ -1,6 +1,9 @@
 //! Updates, through Espressif's boot loader.
 
 mod download;
+mod released;
+mod trial_cuts;
+mod uploads;
 
 use std::sync::LazyLock;
 use std::time::Duration;
@@ -44,6 +47,29 @@ pub fn trials() -> Vec<Trial> {
         ("power_cuts/1mib_puya", || {
             power_cuts(&SMALL, 0x8_1000, FlashChip::Puya)
         }),
+        ("trial_cuts/4mib", || {
+            trial_cuts::run(&LARGE, 0x10_1000, FlashChip::Winbond)
+        }),
+        ("trial_cuts/1mib_puya", || {
+            trial_cuts::run(&SMALL, 0x8_1000, FlashChip::Puya)
+        }),
+        (
+            "only_the_named_key_is_taken",
+            uploads::only_the_named_key_is_taken,
+        ),
+        (
+            "a_failed_trial_is_rolled_back",
+            uploads::a_failed_trial_is_rolled_back,
+        ),
+        (
+            "the_first_release_takes_new_images",
+            uploads::the_first_release_takes_new_images,
+        ),
+        (
+            "upload_tells_how_it_ended",
+            uploads::upload_tells_how_it_ended,
+        ),
+        ("keygen_keeps_a_key_safe", uploads::keygen_keeps_a_key_safe),
     ];
     let trial = |(name, script): (&str, fn())| {
         Trial::test(format!("updates::{name}::emu"), move || {

@@ -12,6 +12,7 @@ use esp8266_nonos_emu::Options;
 use esp8266_nonos_layout::Layout;
 use esp8266_nonos_link::{Build, Constants, LinkPlan, Partition, Report, Toolchain};
 
+use crate::keys::{Keys, SecretKey};
 use crate::messages::Outcome;
 use crate::project::{Program, Scope, host_cargo};
 use crate::{elf, files, flash, image, messages, sdk, slots, ui};
@@ -48,6 +49,9 @@ pub struct Request {
     /// Where Rust's constants go, in place of the `constants` setting: flash or ram
     #[arg(long, value_name = "PLACE")]
     pub constants: Option<Constants>,
+    /// Sign updates with this key [default: $NONOS_SIGNING_KEY, or the package's update-key.secret]
+    #[arg(long, value_name = "FILE")]
+    pub signing_key: Option<PathBuf>,
     /// The project's Cargo.toml
     #[arg(long, value_name = "PATH")]
     pub manifest_path: Option<PathBuf>,
@@ -156,6 +160,15 @@ pub struct Firmware {
 }
 
 impl Firmware {
+    /// [`updates`](Self::updates), as a build with another key or with none would have made them.
+    pub fn updates_signed_by(&self, key: Option<&SecretKey>) -> Vec<Vec<u8>> {
+        let mut updates = self.updates.clone();
+        for update in &mut updates {
+            slots::seal(update, key);
+        }
+        updates
+    }
+
     /// Gives the emulator the symbols of each link, so that it checks the code in either slot.
     pub(crate) fn name_in(&self, options: Options) -> Result<Options> {
         elf::name_in(options, [&self.elf].into_iter().chain(&self.second_elf))
@@ -209,6 +222,7 @@ impl ChipTools {
         let (layout, target_dir) = (&program.layout, &scope.target_dir);
         let config = layout.config;
         let dir = target_dir.join("nonos").join(&program.name);
+        let keys = Keys::of(&program, request)?;
         // Cargo's own lock ends before its output is read here.
         let _lock = lock(target_dir, request.quiet)?;
         let mut links = Vec::new();
@@ -224,8 +238,8 @@ impl ChipTools {
         }
         let mut updates = Vec::new();
         if config.ota {
-            for (number, (_, parts)) in (1..=2).zip(links.iter().cycle()) {
-                updates.push(slots::image(parts, number, layout)?);
+            for (number, (elf, parts)) in (1..=2).zip(links.iter().cycle()) {
+                updates.push(slots::image(elf, parts, number, layout, &keys)?);
             }
         }
         let (elf, mut parts) = links.remove(0);

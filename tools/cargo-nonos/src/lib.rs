@@ -26,6 +26,7 @@ mod files;
 mod flash;
 mod gdb;
 mod image;
+pub mod keys;
 mod messages;
 mod new;
 mod project;
@@ -38,6 +39,7 @@ mod size;
 mod slots;
 mod test;
 mod ui;
+pub mod upload;
 
 use std::env;
 use std::path::PathBuf;

@@ -20,6 +20,8 @@ pub struct Program {
     pub manifest_path: PathBuf,
     pub layout: Layout,
     pub constants: Constants,
+    /// The file of the key that must sign its updates.
+    pub public_key: Option<PathBuf>,
 }
 
 #[derive(Deserialize)]
@@ -152,6 +154,13 @@ impl Scope {
         self.current.as_ref().map(|package| package.name.as_str())
     }
 
+    /// The folder of the current package.
+    pub fn package_dir(&self) -> Result<PathBuf> {
+        let package = self.current.as_ref();
+        let package = package.context("which package? Choose one with --package")?;
+        Ok(package.manifest_path.with_file_name(""))
+    }
+
     /// The settings of the current package.
     pub fn layout(&self) -> Result<Layout> {
         self.current
@@ -184,6 +193,8 @@ impl Scope {
                 package: package.name.clone(),
                 manifest_path: package.manifest_path.clone(),
                 layout: package.layout(&target.name)?,
+                public_key: Layout::public_key_file(&package.metadata, &target.name)?
+                    .map(|name| package.manifest_path.with_file_name("").join(name)),
                 constants: match Layout::has_constants_in_flash(&package.metadata, &target.name)? {
                     true => Constants::Flash,
                     false => Constants::Ram,

@@ -19,11 +19,12 @@ pub struct Config {
     pub measures_supply: bool,
 }
 
-const KEYS: [&str; 9] = [
+const KEYS: [&str; 10] = [
     "flash-size",
     "flash-mode",
     "flash-frequency",
     "ota",
+    "public-key",
     "adc",
     "constants",
     "partitions",
@@ -74,6 +75,7 @@ impl Config {
                     _ => bail!(r#"{}: write "pin" or "supply""#, setting()),
                 },
                 "constants" => _ = is_flash(value).with_context(setting)?,
+                "public-key" => _ = file_name(value).with_context(setting)?,
                 // The package's build script reads it.
                 "c" => {}
                 _ => bail!(
@@ -85,6 +87,12 @@ impl Config {
         }
         Ok(config)
     }
+}
+
+/// Reads the value of `public-key`.
+pub(crate) fn file_name(value: &Value) -> Result<&str> {
+    (value.as_str().filter(|name| !name.is_empty()))
+        .context(r#"name the file that `cargo nonos keygen` made, as in "update-key.pub""#)
 }
 
 /// Reads the value of `constants`.

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 use serde_json::{Map, Value, json};
 
 use crate::config::{self, Config};
-use crate::layout::SECTOR;
+use crate::layout::{FlashSize, SECTOR};
 
 /// The SDK's `partition_type_t` numbers.
 const BOOT_LOADER: u32 = 1;
@@ -88,7 +88,8 @@ impl Layout {
             partitions: Vec::new(),
         };
         for (name, fields) in declared {
-            let added = partition(name, fields).and_then(|new| layout.add(new));
+            let added = partition(name, fields, layout.config.flash_size);
+            let added = added.and_then(|new| layout.add(new));
             added.with_context(|| format!("partition `{name}`"))?;
         }
         layout.partitions.sort_by_key(|partition| partition.offset);
@@ -98,6 +99,13 @@ impl Layout {
     /// Whether that firmware has `constants = "flash"`.
     pub fn has_constants_in_flash(metadata: &Value, firmware: &str) -> Result<bool> {
         (settings(metadata, firmware)?.get("constants")).map_or(Ok(false), config::is_flash)
+    }
+
+    /// The file that the firmware names as its `public-key`, relative to its package.
+    pub fn public_key_file(metadata: &Value, firmware: &str) -> Result<Option<String>> {
+        let settings = settings(metadata, firmware)?;
+        let name = settings.get("public-key").map(config::file_name);
+        Ok(name.transpose()?.map(str::to_owned))
     }
 
     /// Refuses a `firmware.NAME` table whose name is not among `targets`.
@@ -122,7 +130,7 @@ impl Layout {
         ensure!(
             new.offset.saturating_add(new.size) <= size.rf_calibration(),
             "it must end by {:#x}, where the SDK's own sectors start in {size} of flash. \
-             Move it down, or set `flash-size`",
+             Move it down, place it with `from-end`, or set `flash-size`",
             size.rf_calibration()
         );
         let needed = match self.slots() {
@@ -207,9 +215,10 @@ impl Layout {
     }
 }
 
-fn partition(name: &str, fields: &Value) -> Result<Partition> {
-    const KEYS: [&str; 3] = ["offset", "size", "type"];
-    const FORM: &str = r#"Write { offset = 0x3F0000, size = "16KiB" }"#;
+fn partition(name: &str, fields: &Value, flash: FlashSize) -> Result<Partition> {
+    const KEYS: [&str; 4] = ["offset", "from-end", "size", "type"];
+    const FORM: &str =
+        r#"Write { offset = 0x3F0000, size = "16KiB" } or { from-end = 0, size = "16KiB" }"#;
     ensure!(
         !name.is_empty()
             && name
@@ -239,7 +248,18 @@ fn partition(name: &str, fields: &Value) -> Result<Partition> {
         );
         Ok(count)
     };
-    let (offset, size) = (sectors("offset")?, sectors("size")?);
+    let size = sectors("size")?;
+    let offset = if fields.contains_key("from-end") {
+        ensure!(
+            !fields.contains_key("offset"),
+            "it has both `offset` and `from-end`. {FORM}"
+        );
+        (flash.rf_calibration())
+            .checked_sub(sectors("from-end")?.saturating_add(size))
+            .with_context(|| format!("it would start before the {flash} of flash do"))?
+    } else {
+        sectors("offset")?
+    };
     ensure!(size > 0, "its size is 0, and the least is 4 KiB");
     let kind = match fields.get("type") {
         None => CUSTOMER_BEGIN + offset / SECTOR,
@@ -312,6 +332,19 @@ mod tests {
     }
 
     #[test]
+    fn a_partition_from_the_end_follows_the_flash_size() {
+        let partitions = json!({
+            "a": { "from-end": 0, "size": "16KiB" },
+            "b": { "from-end": "16KiB", "size": "4KiB" },
+        });
+        for (size, offsets) in [(1, [0xF6000, 0xF7000]), (4, [0x3F6000, 0x3F7000])] {
+            let table = json!({ "flash-size": size, "ota": true, "partitions": partitions });
+            let placed = parse(table).unwrap().partitions;
+            assert_eq!([placed[0].offset, placed[1].offset], offsets);
+        }
+    }
+
+    #[test]
     fn a_bad_partition_is_refused_with_the_reason() {
         for (b, reason) in [
             (json!({ "offset": 0x201000, "size": "8K" }), "overlaps `a`"),
@@ -337,6 +370,9 @@ mod tests {
                 "Did you mean `offset`?",
             ),
             (json!({ "size": "8K" }), "no `offset`"),
+            (json!({ "from-end": "4M", "size": "8K" }), "start before"),
+            (json!({ "from-end": 1, "size": "8K" }), "not a multiple"),
+            (json!({ "from-end": 0, "offset": 0, "size": "8K" }), "both"),
             (
                 json!({ "offset": -1, "size": "8K" }),
                 "not a count of bytes",

@@ -4,16 +4,23 @@ extern crate alloc;
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
+use core::cell::Cell;
 use core::net::SocketAddrV4;
 
 use esp8266_nonos::net::tcp::{Connection, Event};
 use esp8266_nonos::ota::{self, Error, Status, Verified, Writer};
+use esp8266_nonos::task::TaskLocal;
 use esp8266_nonos::time::Duration;
+use esp8266_nonos::wifi::Wifi;
 use esp8266_nonos::{Sdk, console, println, sys, system};
-use esp8266_nonos_test_firmware::{GATEWAY, after, ask, online};
+use esp8266_nonos_test_firmware::{GATEWAY, after, ask, network, online};
 
 const SERVER: SocketAddrV4 = SocketAddrV4::new(GATEWAY, 80);
 const PATH: &str = "/image?v=%0D&a=\"b\"";
+
+static WIFI: TaskLocal<Cell<Option<Wifi>>> = TaskLocal::new(Cell::new(None));
+
+type Activate = fn(Verified) -> Result<(), Error>;
 
 #[esp8266_nonos::main]
 fn main(sdk: Sdk) {
@@ -23,14 +30,29 @@ fn main(sdk: Sdk) {
         sdk.adc.read()
     );
     println!("slot {}", ota::running_slot().unwrap() as u8);
+    println!("trial {:?}", ota::trial());
+    let station = sdk.wifi.station();
+    println!("saved {}", station.saved_networks().count() > 0);
+    WIFI.set(Some(sdk.wifi.clone()));
     online(&sdk.wifi, |_| obey());
 }
 
 fn obey() {
     assert_eq!(ota::status(), Status::Idle);
     match ask("order?").as_str() {
-        "stream" => stream(true),
-        "unsigned" => stream(false),
+        "stream" => stream(true, Verified::activate),
+        "unsigned" => stream(false, Verified::activate),
+        "trial" => stream(true, |image| image.activate_on_trial(Duration::MAX)),
+        "panic" => panic!("as told"),
+        "confirm" => {
+            ota::confirm().unwrap();
+            obey();
+        }
+        "save" => {
+            let wifi = WIFI.take().unwrap();
+            wifi.station().save_config(&network()).unwrap();
+            after(1, obey);
+        }
         "download" => {
             let download = |path| ota::download(SERVER, path, Duration::ZERO, conclude);
             for path in ["/a b", "/a\r\nb:c", "/é", "image", ""] {
@@ -58,7 +80,7 @@ fn obey() {
     }
 }
 
-fn stream(is_signed: bool) {
+fn stream(is_signed: bool, activate: Activate) {
     let mut writer = Some(Writer::new().unwrap());
     assert_eq!(ota::status(), Status::Started);
     let connection = Connection::connect(SERVER, move |connection, event| {
@@ -71,21 +93,25 @@ fn stream(is_signed: bool) {
         }
         if let Event::Closed(_) = event {
             let image = writer.take().unwrap().finish();
-            conclude(image.and_then(|image| {
+            let image = image.and_then(|image| {
                 image.check_signature(|sha256| {
                     println!("sha256 {sha256:?}");
                     // So that the script hears it before the switch begins.
                     console::flush();
                     is_signed
                 })
-            }));
+            });
+            announce(image.and_then(activate));
         }
     });
     connection.unwrap().detach();
 }
 
 fn conclude(image: Result<Verified, Error>) {
-    let result = image.and_then(Verified::activate);
+    announce(image.and_then(Verified::activate));
+}
+
+fn announce(result: Result<(), Error>) {
     println!("result {result:?}");
     match result {
         Ok(()) => assert_eq!(Writer::new().err(), Some(Error::Busy)),

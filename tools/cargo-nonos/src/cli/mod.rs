@@ -18,7 +18,8 @@ use crate::run::{ProfileOptions, RunOptions};
 use crate::selftest::SelftestCommand;
 use crate::serial::monitor::MonitorOptions;
 use crate::test::{self, TestOptions};
-use crate::{ChipTools, Request, doctor, sdk, ui};
+use crate::upload::UploadOptions;
+use crate::{ChipTools, Request, doctor, keys, sdk, ui};
 
 /// Builds and runs ESP8266 firmware on Espressif's NONOS SDK
 #[derive(Parser)]
@@ -105,6 +106,15 @@ enum Command {
         #[command(flatten)]
         request: Request,
     },
+    /// Build firmware, send it to a device over the network, and wait for the end of its trial
+    Upload {
+        #[command(flatten)]
+        options: UploadOptions,
+        #[command(flatten)]
+        request: Request,
+    },
+    /// Make the key that signs the package's updates, and keep it out of git
+    Keygen(keys::KeygenCommand),
     /// Show what a board prints, with names for the addresses of a crash
     Monitor(boards::MonitorCommand),
     /// Emulate a board on a pseudo-terminal, for `flash`, `monitor` and esptool
@@ -215,6 +225,10 @@ fn execute(command: Command) -> Result<ExitCode> {
             options,
             request,
         } => drop(boards::flash(&request, port, &options, Then::Boot)?),
+        Command::Upload { options, request } => {
+            options.send(&commands::build(&ChipTools::find()?, &request)?)?;
+        }
+        Command::Keygen(keygen) => keygen.execute()?,
         Command::Monitor(monitor) => return monitor.execute(),
         Command::Board { board, options } => return board::serve(&board, &options),
         Command::Run {

@@ -25,8 +25,10 @@ fn verify(claim: &Claim, length: u32, key: &[u8; 32]) -> Result<(), Error> {
     use crate::system::watchdog;
 
     let (digest, signature) = signed_part(claim, length)?;
-    let state = PublicKey::new(*key).verify_incremental(&Signature::new(signature));
-    let mut state = state.map_err(|_| Error::BadSignature)?;
+    // Borrowed, since a move would take another 560 bytes of stack.
+    let Ok(state) = &mut PublicKey::new(*key).verify_incremental(&Signature::new(signature)) else {
+        return Err(Error::BadSignature);
+    };
     state.absorb(digest);
     watchdog::feed();
     let verdict = state.verify();

@@ -126,6 +126,9 @@ pub fn a_failed_trial_is_rolled_back() {
         bench = boot(&installed, Config::default());
         assert_eq!(bench.expect("slot "), "2 Running");
         bench.answer("act?", act);
+        if act == "hang" {
+            assert!(bench.fault().to_string().contains("software watchdog"));
+        }
         if act == "lose the power" {
             bench.wait(ms(100));
             bench.apply(Input::PowerCycle);

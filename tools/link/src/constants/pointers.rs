@@ -12,6 +12,8 @@ pub const BLIND: u8 = 8;
 const MOST_PLACES: usize = 24;
 /// With more in one object, a pointer is walking through it.
 const MOST_OFFSETS: usize = 3;
+/// Copies within one object, as between the states of a future, would add offsets without end.
+const MOST_FIELDS: usize = 32;
 const MOST_ROUNDS: usize = 40;
 
 /// A local or a global by its number, and the offset in it if that is fixed.
@@ -218,9 +220,11 @@ impl Graph {
                 .zip(distance)
                 .map(|(start, distance)| start + distance);
             if !object.is_constant {
+                let has_room =
+                    object.fields.len() < MOST_FIELDS || object.fields.contains_key(&offset);
                 let field = object
                     .fields
-                    .entry(offset.filter(|at| (0..FARTHEST).contains(at)));
+                    .entry(offset.filter(|at| has_room && (0..FARTHEST).contains(at)));
                 self.has_changed |= field.or_default().add(value, Some(0), &mut self.lost);
             }
         }

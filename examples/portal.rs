@@ -34,7 +34,7 @@ static FIELDS: [Field; 4] = [
     Field::checkbox("on", "Switch on after a power cut"),
 ];
 
-#[esp8266_nonos::main]
+#[esp8266_nonos::main(stack = 8000)]
 async fn main(sdk: Sdk) -> Result<(), Box<dyn Error>> {
     let partition = sdk.flash.take("settings")?.with_atomic_erase()?;
     let all = MapConfig::new(0..partition.size());

@@ -114,7 +114,8 @@ impl Field {
         let typed = str::from_utf8(typed).map_err(|_| Fault::NotUtf8)?;
         let value = match self.kind {
             Kind::Secret => typed,
-            _ => typed.trim(),
+            // Text that is pasted from a file may bring its byte-order mark.
+            _ => typed.trim_matches(|c: char| c.is_whitespace() || c == '\u{FEFF}'),
         };
         let is_within = |least, most| value.parse().is_ok_and(|n: i32| least <= n && n <= most);
         match self.kind {

@@ -125,7 +125,7 @@ mod tests {
     #[test]
     fn values_arrive_as_they_were_typed() {
         let body = b"field.password=+a%26b%3d+&ssid=+caf%E9%2B&password=100%+a%2Bb=%2541\
-                     &field.my+room=%E3%80%80%E5%8F%B0%E6%89%80+";
+                     &field.my+room=%EF%BB%BF%E3%80%80%E5%8F%B0%E6%89%80+";
         let settings = Form(body).settings(&FIELDS, &[]).unwrap();
         let network = StationConfig::new(b" caf\xE9+", "100% a+b=%41").unwrap();
         assert_eq!(settings.network(), network);

@@ -32,6 +32,7 @@ mod site;
 
 use alloc::boxed::Box;
 use core::fmt;
+use core::pin::Pin;
 
 use embassy_futures::select::{Either, select};
 pub use field::Field;
@@ -191,8 +192,7 @@ impl<'a> Portal<'a> {
         is_asked_for: bool,
         save: &mut impl AsyncFnMut(&Settings) -> Result<(), E>,
     ) -> Result<Option<Settings>, Error> {
-        let session = try_box(Session::run(self, saved, is_asked_for, save))?;
-        Box::into_pin(session).await
+        on_heap(|| Session::run(self, saved, is_asked_for, save))?.await
     }
 
     async fn wait_for_outage(&self) {
@@ -204,6 +204,12 @@ impl<'a> Portal<'a> {
             }
         }
     }
+}
+
+/// Inlined, this would keep room for the whole future in the frame of each poll.
+#[inline(never)]
+fn on_heap<F: Future>(make: impl FnOnce() -> F) -> Result<Pin<Box<F>>, Error> {
+    Ok(Box::into_pin(try_box(make())?))
 }
 
 /// Joins `network`, but keeps a link to it that there is.

@@ -8,15 +8,13 @@ use embassy_futures::select::{Either3, select, select_array, select3};
 
 use super::form::Form;
 use super::json::Text;
-use super::{Error, Event, Portal, Settings, dns, http, stay_on};
+use super::{Error, Event, Portal, Settings, dns, http, on_heap, stay_on};
 use crate::executor::sleep;
 use crate::net::UdpSocket;
 use crate::net::asynch::guests::{Door, is_guest};
 use crate::time::{Duration, Instant};
 use crate::wifi::{JoinError, Network, ScanConfig, Security, StationStatus};
 
-/// Browsers open connections that they may never use, so one is not enough.
-const WORKERS: usize = 4;
 const MOST_NETWORKS: usize = 20;
 const LONGEST_EXCHANGE: Duration = Duration::from_secs(8);
 /// It also lets a reply leave before the radio does.
@@ -72,14 +70,16 @@ impl<'a> Session<'a> {
         // A scan takes the radio from the access point's clients, so the first comes before them.
         session.scan().await;
         let door = Door::open()?;
+        // Browsers open connections that they may never use, so one is not enough.
+        let worker = || on_heap(|| session.serve(&door));
+        let workers = [worker()?, worker()?, worker()?, worker()?];
+        let catch_all = on_heap(|| dns::catch_all(&names, &portal.wifi))?;
         portal.wifi.access_point().start(&portal.own_network)?;
         session.is_open.set(true);
         if is_asked_for {
             session.note_use();
         }
         (portal.on_event)(Event::Opened);
-        let workers: [_; WORKERS] = core::array::from_fn(|_| session.serve(&door));
-        let catch_all = dns::catch_all(&names, &portal.wifi);
         let Either3::First(settings) =
             select3(session.direct(save), catch_all, select_array(workers)).await;
         Ok(settings)

@@ -14,6 +14,7 @@ use esp8266_nonos_lan::Config;
 use libtest_mimic::Trial;
 use sha2::{Digest, Sha256};
 
+use crate::endurance::scale;
 use crate::harness::{Backend, Bench, Image, Target, chip_tools, ms};
 
 pub static LARGE: LazyLock<Image> = LazyLock::new(|| Image::of_tests("updates"));
@@ -78,7 +79,9 @@ pub fn trials() -> Vec<Trial> {
         })
         .with_ignored_flag(chip_tools().is_none())
     };
-    cases.into_iter().map(trial).collect()
+    // One chip is enough for a few cuts.
+    let is_due = |(name, _): &(&str, fn())| *name != "trial_cuts/4mib" || scale() > 0.06;
+    cases.into_iter().filter(is_due).map(trial).collect()
 }
 
 /// Without symbols, which describe only the first link, and so without the memory checker.

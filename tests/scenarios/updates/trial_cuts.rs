@@ -11,12 +11,17 @@ use crate::harness::{Bench, Image, ms};
 
 /// With what to answer each `order?`, from the first image's last byte on.
 const ORDERS: [&str; 4] = ["panic", "trial", "confirm", "rest"];
+const TURN: Duration = Duration::from_micros(500);
 
 /// One run of the story, which is the same each time.
 struct Story<'a> {
     bench: Bench,
     image: &'a [u8],
     orders_given: usize,
+    /// The script acts only at its turns, so that the length of a step changes nothing.
+    next_turn: Duration,
+    /// From the end of an image's check, or the trial's verdict, until `main` runs again.
+    is_critical: bool,
 }
 
 impl<'a> Story<'a> {
@@ -24,6 +29,8 @@ impl<'a> Story<'a> {
         let mut bench = boot(flash.to_vec(), chip);
         send(&mut bench, "trial", image);
         Self {
+            next_turn: bench.now() + TURN,
+            is_critical: false,
             bench,
             image,
             orders_given: 0,
@@ -34,20 +41,28 @@ impl<'a> Story<'a> {
         self.orders_given == ORDERS.len()
     }
 
-    /// Gives whether the flash is busy afterwards.
-    fn step(&mut self) -> bool {
+    /// Runs until `time`, or the next turn if that is sooner.
+    fn step(&mut self, time: Duration) {
         let bench = &mut self.bench;
-        // A write is over in microseconds.
-        bench.wait(Duration::from_micros(8));
-        if bench.take_line().is_some_and(|line| line == "order?") {
-            bench.say(ORDERS[self.orders_given]);
-            self.orders_given += 1;
+        bench.wait(time.min(self.next_turn).saturating_sub(bench.now()));
+        if bench.now() < self.next_turn {
+            return;
+        }
+        self.next_turn += TURN;
+        while let Some(line) = bench.take_line() {
+            if line == "order?" {
+                let order = ORDERS[self.orders_given];
+                bench.say(order);
+                self.orders_given += 1;
+                self.is_critical = order != "trial";
+            }
+            self.is_critical |= line.starts_with("sha256");
+            self.is_critical &= !line.starts_with("saved");
         }
         if let Some(id) = bench.lan().gateway().tcp_accept(80) {
             bench.tcp(id).send(self.image);
             bench.tcp(id).close();
         }
-        bench.emulator().unwrap().is_flash_busy()
     }
 }
 
@@ -71,13 +86,13 @@ pub fn run(image: &Image, second_slot: usize, chip: FlashChip) {
     let begun = rehearsal.bench.now();
     let (mut operations, mut was_busy) = (Vec::new(), false);
     while !rehearsal.is_over() {
-        let is_busy = rehearsal.step();
-        let bench = &rehearsal.bench;
+        // A write is over in microseconds.
+        let step = if rehearsal.is_critical { 8 } else { 500 };
+        rehearsal.step(rehearsal.bench.now() + Duration::from_micros(step));
+        let bench = &mut rehearsal.bench;
         assert!(bench.now() < 2 * bench.patience, "the story does not end");
-        if is_busy && !was_busy {
-            let is_streaming = bench.all("sha256").len() <= usize::from(rehearsal.orders_given > 1);
-            operations.extend((!is_streaming).then_some(bench.now()));
-        }
+        let is_busy = rehearsal.is_critical && bench.emulator().unwrap().is_flash_busy();
+        operations.extend((is_busy && !was_busy).then_some(bench.now()));
         was_busy = is_busy;
     }
     let trials = ["Settled", "Running", "RolledBack(Restarted)", "Running"];
@@ -91,7 +106,7 @@ pub fn run(image: &Image, second_slot: usize, chip: FlashChip) {
     let (mut story, mut torn, mut kept) = (Story::begin(&flash, chip, update), 0, 0);
     for time in times {
         while story.bench.now() < time && !story.is_over() {
-            story.step();
+            story.step(time);
         }
         let emulator = story.bench.emulator().unwrap();
         torn += usize::from(emulator.is_flash_busy());

@@ -89,6 +89,10 @@ impl Verified {
         let new = new.ok_or(Error::NoTrial)?;
         if let Some(old) = Label::read(self.claim.slot.other())? {
             new.note(offset_of!(Fields, predecessor), &old.fields.id)?;
+            // If its own rollback was impossible, two images would give way to each other for ever.
+            if is_open(&old) {
+                old.note(offset_of!(Fields, confirmed), &[0])?;
+            }
         }
         let seconds = (limit.as_secs()).saturating_add((limit.subsec_nanos() > 0).into());
         let seconds = seconds.clamp(1, u64::from(u32::MAX - 1)) as u32;
@@ -139,9 +143,11 @@ fn failed_successor() -> Result<Option<Label>, Error> {
 }
 
 fn unconfirmed(slot: Slot) -> Result<Option<Label>, Error> {
-    let is_open =
-        |Label { fields, .. }: &Label| fields.limit != [ERASED; 4] && fields.confirmed == ERASED;
     Ok(Label::read(slot)?.filter(is_open))
+}
+
+fn is_open(label: &Label) -> bool {
+    label.fields.limit != [ERASED; 4] && label.fields.confirmed == ERASED
 }
 
 pub fn is_running() -> bool {

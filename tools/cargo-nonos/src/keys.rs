@@ -67,15 +67,14 @@ impl SecretKey {
 
 impl PublicKey {
     fn read(path: &Path) -> Result<Self> {
-        let key = ed25519_compact::PublicKey::new(read_key(path, PUBLIC_TAG, "public")?);
-        Ok(Self(*key))
+        read_key(path, PUBLIC_TAG, "public").map(Self)
     }
 
     pub(crate) fn from_hex(text: &str) -> Option<Self> {
         from_hex(text).map(Self)
     }
 
-    pub(crate) fn to_bytes(&self) -> [u8; 32] {
+    pub(crate) fn to_bytes(self) -> [u8; 32] {
         self.0
     }
 

@@ -46,7 +46,7 @@ pub fn image(
     image.extend(((code_length + LABEL_SIZE) as u32).to_le_bytes());
     image.extend(&code.bytes);
     image.resize(HEADER + code_length, 0);
-    image.extend(label(elf, [code, boot], keys.public.as_ref())?);
+    image.extend(label(elf, [code, boot], keys.public)?);
     image.extend(&boot.bytes);
     image.extend([0; CRC]);
 
@@ -69,7 +69,7 @@ pub fn image(
 }
 
 /// With a blank record of a trial, and no signature.
-fn label(elf: &[u8], parts: [&Part; 2], key: Option<&PublicKey>) -> Result<Vec<u8>> {
+fn label(elf: &[u8], parts: [&Part; 2], key: Option<PublicKey>) -> Result<Vec<u8>> {
     let elf = object::File::parse(elf)?;
     let has = |name| elf.symbols().any(|symbol| symbol.name() == Ok(name));
     let checks_signatures = has("nonos_ota_start_signed");
@@ -156,4 +156,23 @@ fn append_crc(image: &mut Vec<u8>) {
     crc.update(image);
     let crc = crc.sum();
     image.extend(if crc >> 31 == 1 { !crc } else { crc + 1 }.to_le_bytes());
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_label_promises_nothing_that_the_link_lacks() {
+        let elf = std::fs::read(std::env::current_exe().unwrap()).unwrap();
+        let part = Part {
+            offset: 0,
+            bytes: Vec::new(),
+        };
+        let plain = label(&elf, [&part; 2], None).unwrap();
+        assert_eq!((plain.len(), plain[5]), (LABEL_SIZE, 0));
+        let key = SecretKey::generate().unwrap().public();
+        let error = label(&elf, [&part; 2], Some(key)).unwrap_err();
+        assert!(error.to_string().contains("`signed-updates` feature"));
+    }
 }

@@ -16,6 +16,7 @@ mod image;
 mod label;
 #[cfg(feature = "async")]
 mod server;
+#[cfg(feature = "signed-updates")]
 mod signature;
 pub(crate) mod trial;
 #[cfg(feature = "async")]
@@ -31,6 +32,7 @@ pub use trial::{Failure, Trial, confirm, trial};
 #[cfg(feature = "async")]
 pub use upload::{Report, receive, report};
 
+use self::label::Label;
 use crate::flash::{self, Partition, SECTOR_SIZE};
 use crate::flash_str;
 use crate::runtime::{OutOfMemory, TaskLocal};
@@ -285,7 +287,15 @@ impl Writer {
         self.state?;
         let Self { claim, written, .. } = self;
         let sha256 = image::verify(&claim.flash, claim.slot, size_map(), written)?;
-        signature::check(&claim, written)?;
+        let running = Label::read(claim.slot.other())?;
+        match running.as_ref().and_then(Label::key) {
+            None => {}
+            #[cfg(feature = "signed-updates")]
+            Some(key) => signature::verify(&claim, written, key)?,
+            // The build refuses to name a key in such firmware.
+            #[cfg(not(feature = "signed-updates"))]
+            Some(_) => return Err(Error::BadSignature),
+        }
         Ok(Verified { claim, sha256 })
     }
 }

@@ -1,50 +1,34 @@
-//! Holds an image to the key that the running firmware names.
+//! Checks an image's Ed25519 signature. Each step has a frame of its own, and the heap holds what
+//! passes between them, since together they would fill the stack.
 
-use super::label::Label;
+use alloc::boxed::Box;
+use core::mem::MaybeUninit;
+
+use ed25519_compact::{PublicKey, Signature, VerifyingState};
+use sha2::{Digest, Sha256};
+
+use super::image::{CRC, MAGIC, Reader, TRAILER_FIELDS};
+use super::label::{Fields, Label};
 use super::{Claim, Error};
+use crate::runtime::try_box;
+use crate::system::watchdog;
+
+type State = Result<VerifyingState, ed25519_compact::Error>;
 
 /// The image in the claimed slot has `length` bytes, and has passed the other checks.
-pub fn check(claim: &Claim, length: u32) -> Result<(), Error> {
-    let running = Label::read(claim.slot.other())?;
-    match running.as_ref().and_then(Label::key) {
-        Some(key) => verify(claim, length, key),
-        None => Ok(()),
-    }
-}
-
-/// The build refuses to name a key in such firmware.
-#[cfg(not(feature = "signed-updates"))]
-fn verify(_: &Claim, _: u32, _: &[u8; 32]) -> Result<(), Error> {
-    Err(Error::BadSignature)
-}
-
-#[cfg(feature = "signed-updates")]
-fn verify(claim: &Claim, length: u32, key: &[u8; 32]) -> Result<(), Error> {
-    use ed25519_compact::{PublicKey, Signature};
-
-    use crate::system::watchdog;
-
+pub fn verify(claim: &Claim, length: u32, key: &[u8; 32]) -> Result<(), Error> {
     let (digest, signature) = signed_part(claim, length)?;
-    // Borrowed, since a move would take another 560 bytes of stack.
-    let Ok(state) = &mut PublicKey::new(*key).verify_incremental(&Signature::new(signature)) else {
-        return Err(Error::BadSignature);
-    };
-    state.absorb(digest);
+    let place = try_box(MaybeUninit::uninit()).map_err(|_| Error::OutOfMemory)?;
+    let mut state = begin(place, key, &signature);
     watchdog::feed();
-    let verdict = state.verify();
+    let is_signed = conclude(&mut state, &digest);
     watchdog::feed();
-    verdict.map_err(|_| Error::BadSignature)
+    is_signed.then_some(()).ok_or(Error::BadSignature)
 }
 
-/// The SHA-256 of what is signed, and the signature. Its frame is gone before the curve's come.
-#[cfg(feature = "signed-updates")]
+/// The SHA-256 of what is signed, and the signature.
 #[inline(never)]
 fn signed_part(claim: &Claim, length: u32) -> Result<([u8; 32], [u8; 64]), Error> {
-    use sha2::{Digest, Sha256};
-
-    use super::image::{CRC, MAGIC, Reader, TRAILER_FIELDS};
-    use super::label::Fields;
-
     let label = Label::read(claim.slot)?.ok_or(Error::Unsigned)?;
     let reader = Reader {
         flash: &claim.flash,
@@ -62,4 +46,18 @@ fn signed_part(claim: &Claim, length: u32) -> Result<([u8; 32], [u8; 64]), Error
     reader.hash(&mut hasher, start + 64..trailer - CRC)?;
     reader.hash(&mut hasher, trailer..trailer + TRAILER_FIELDS)?;
     Ok((hasher.finalize().into(), signature))
+}
+
+#[inline(never)]
+fn begin(place: Box<MaybeUninit<State>>, key: &[u8; 32], signature: &[u8; 64]) -> Box<State> {
+    let signature = Signature::new(*signature);
+    Box::write(place, PublicKey::new(*key).verify_incremental(&signature))
+}
+
+#[inline(never)]
+fn conclude(state: &mut State, digest: &[u8; 32]) -> bool {
+    state.as_mut().is_ok_and(|state| {
+        state.absorb(digest);
+        state.verify().is_ok()
+    })
 }

@@ -1,11 +1,12 @@
-//! Builds each firmware once, when a test first needs it.
+//! Where our firmware is, and which features it has.
 
-use std::path::{Path, PathBuf};
+use std::ops::{Deref, DerefMut};
+use std::path::Path;
 use std::process::{Command, ExitCode};
-use std::sync::{Arc, LazyLock, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 use std::{env, mem, thread};
 
-use cargo_nonos::{ChipTools, Constants, Firmware, Request};
+use esp8266_nonos_bench::{self as bench, ChipTools, Constants};
 
 /// Makes the test program build this image of `tests/firmware`, and do nothing else.
 const BUILD_ONLY: &str = "NONOS_BUILD_ONLY";
@@ -15,8 +16,7 @@ const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
 /// `None` where the SDK or a cross tool is missing.
 pub fn chip_tools() -> Option<&'static ChipTools> {
-    static TOOLS: LazyLock<Option<ChipTools>> = LazyLock::new(|| ChipTools::find().ok());
-    TOOLS.as_ref()
+    bench::chip_tools().ok()
 }
 
 /// The child's side of [`Image::link_error`].
@@ -40,9 +40,7 @@ pub fn build_ahead() {
 
 pub struct Image {
     pub name: String,
-    pub request: Request,
-    chip: OnceLock<Result<Firmware, String>>,
-    host: OnceLock<Result<PathBuf, String>>,
+    image: bench::Image,
 }
 
 impl Image {
@@ -70,16 +68,12 @@ impl Image {
 
     /// An example of the package with that manifest, which may be relative to the checkout.
     pub fn in_package(name: &str, manifest: impl AsRef<Path>) -> Self {
-        let mut request = Request::example(name);
-        request.manifest_path = Some(Path::new(ROOT).join(manifest));
-        request.quiet = true;
-        request.constants = (env::var("NONOS_CONSTANTS").ok()).map(|place| place.parse().unwrap());
-        Self {
-            name: name.to_owned(),
-            request,
-            chip: OnceLock::new(),
-            host: OnceLock::new(),
-        }
+        let mut image = bench::Image::example(name);
+        image.request.manifest_path = Some(Path::new(ROOT).join(manifest));
+        image.request.constants =
+            (env::var("NONOS_CONSTANTS").ok()).map(|place| place.parse().unwrap());
+        let name = name.to_owned();
+        Self { name, image }
     }
 
     /// In the release profile, not the dev one with its overflow checks.
@@ -94,21 +88,6 @@ impl Image {
         self
     }
 
-    /// The test program is its own link driver, so its `main` goes through [`super::run`].
-    pub fn for_chip(&self) -> &Firmware {
-        self.build().as_ref().unwrap()
-    }
-
-    fn build(&self) -> &Result<Firmware, String> {
-        let build = || {
-            chip_tools()
-                .expect("no SDK or cross tools")
-                .build(&self.request, &env::current_exe()?)
-        };
-        self.chip
-            .get_or_init(|| build().map_err(|error| format!("{error:#}")))
-    }
-
     /// What a build for the chip prints as it fails. It runs in a child, so that this can be read.
     pub fn link_error(&self) -> String {
         let mut child = Command::new(env::current_exe().unwrap());
@@ -116,12 +95,18 @@ impl Image {
         assert!(!output.status.success(), "{} was built", self.name);
         String::from_utf8_lossy(&output.stderr).into_owned()
     }
+}
 
-    pub fn for_simulator(&self) -> &Path {
-        let build = || self.request.build_for_simulator();
-        self.host
-            .get_or_init(|| build().map_err(|error| format!("{error:#}")))
-            .as_ref()
-            .unwrap()
+impl Deref for Image {
+    type Target = bench::Image;
+
+    fn deref(&self) -> &bench::Image {
+        &self.image
+    }
+}
+
+impl DerefMut for Image {
+    fn deref_mut(&mut self) -> &mut bench::Image {
+        &mut self.image
     }
 }

@@ -1,22 +1,18 @@
-//! Runs one scenario on both the emulator and the simulator. See docs/testing.md.
+//! What our scenarios add to `esp8266-nonos-bench`. See docs/testing.md.
 #![allow(dead_code, unused_imports, reason = "each test program uses a part")]
 
-mod backend;
-mod bench;
 pub mod calls;
+mod firmware;
 mod images;
-mod network;
 mod suite;
 
-pub use backend::{Backend, Target};
-pub use bench::Bench;
+pub use esp8266_nonos_bench::{Backend, Bench, Target, ms, secs};
+pub use firmware::{HeapReports, stream, stream_byte};
 pub use images::{Image, chip_tools};
-pub use network::{stream, stream_byte};
 pub use suite::Suite;
 
 use std::env;
 use std::process::{Command, ExitCode};
-use std::time::Duration;
 
 use libtest_mimic::{Arguments, Trial};
 
@@ -28,16 +24,14 @@ pub fn run(trials: impl FnOnce() -> Vec<Trial>) -> ExitCode {
     if env::var_os(AS_TOOL).is_some() {
         return cargo_nonos::main();
     }
-    esp8266_nonos_link::run_if_invoked_as_linker()
-        .or_else(images::build_if_asked)
-        .unwrap_or_else(|| {
-            let (arguments, trials) = (Arguments::from_args(), trials());
-            let runs_all = arguments.filter.is_none() && arguments.skip.is_empty();
-            if runs_all && !arguments.list && !arguments.ignored && chip_tools().is_some() {
-                images::build_ahead();
-            }
-            libtest_mimic::run(&arguments, trials).exit_code()
-        })
+    images::build_if_asked().unwrap_or_else(|| {
+        let (arguments, trials) = (Arguments::from_args(), trials());
+        let runs_all = arguments.filter.is_none() && arguments.skip.is_empty();
+        if runs_all && !arguments.list && !arguments.ignored && chip_tools().is_some() {
+            images::build_ahead();
+        }
+        libtest_mimic::run(&arguments, trials).exit_code()
+    })
 }
 
 /// `cargo nonos`, in the checkout.
@@ -47,12 +41,4 @@ pub fn cargo_nonos() -> Command {
         .env(AS_TOOL, "1")
         .current_dir(env!("CARGO_MANIFEST_DIR"));
     command
-}
-
-pub const fn ms(milliseconds: u64) -> Duration {
-    Duration::from_millis(milliseconds)
-}
-
-pub const fn secs(seconds: u64) -> Duration {
-    Duration::from_secs(seconds)
 }

@@ -12,7 +12,7 @@ use esp8266_nonos_lan::{Config, TcpId, TcpState};
 use fastrand::Rng;
 use libtest_mimic::Trial;
 
-use crate::harness::{Backend, Bench, Image, Suite, ms, secs, stream};
+use crate::harness::{Backend, Bench, HeapReports, Image, Suite, ms, secs, stream};
 
 const SEQUENCES_IN_CI: u64 = 200;
 const SEQUENCES_PER_BOOT: u64 = 50;

@@ -5,7 +5,7 @@ use std::net::{Ipv4Addr, SocketAddrV4};
 use esp8266_nonos_lan::{Handshake, Host, StationConfig, StationId};
 use libtest_mimic::Trial;
 
-use crate::harness::{Bench, Suite, ms, secs, stream};
+use crate::harness::{Bench, HeapReports, Suite, ms, secs, stream};
 
 const PEER: u16 = 9000;
 const GROUP: Ipv4Addr = Ipv4Addr::new(239, 1, 2, 3);

@@ -4,7 +4,7 @@ use esp8266_nonos_lan::ip::IpConfig;
 use esp8266_nonos_lan::{Config, TcpId, TcpState};
 use libtest_mimic::Trial;
 
-use crate::harness::{Bench, Suite, ms, secs, stream};
+use crate::harness::{Bench, HeapReports, Suite, ms, secs, stream};
 
 const PEER: u16 = 9000;
 

@@ -7,7 +7,7 @@ use esp8266_nonos_lan::{AccessPointConfig, Config, Frame};
 use libtest_mimic::Trial;
 
 use super::hex;
-use crate::harness::{Bench, Suite, ms, secs};
+use crate::harness::{Bench, HeapReports, Suite, ms, secs};
 use crate::scripted;
 
 const BEACON: u8 = 0x80;

@@ -8,7 +8,7 @@ use simple_dns::rdata::{A, PTR, RData, SRV};
 use simple_dns::{CLASS, Name, Packet, PacketFlag, Question, ResourceRecord, TYPE};
 
 use super::order;
-use crate::harness::{Bench, Suite, ms, secs};
+use crate::harness::{Bench, HeapReports, Suite, ms, secs};
 
 const MDNS: SocketAddrV4 = SocketAddrV4::new(Ipv4Addr::new(224, 0, 0, 251), 5353);
 const ADDRESS: &str = "plug.local A 192.168.1.100";

@@ -25,7 +25,7 @@ mod sntp;
 
 use libtest_mimic::Trial;
 
-use crate::harness::{Bench, Suite, secs};
+use crate::harness::{Bench, HeapReports, Suite, secs};
 
 pub fn trials() -> Vec<Trial> {
     let together = Suite::new("services")

@@ -1,6 +1,6 @@
 //! Ping.
 
-use crate::harness::{Bench, Suite, ms};
+use crate::harness::{Bench, HeapReports, Suite, ms};
 use crate::scripted;
 
 pub fn suites() -> Vec<Suite> {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use esp8266_nonos_lan::{GATEWAY_ADDRESS, Sender, TimeQuirk, TimeServer};
 
 use super::order;
-use crate::harness::{Bench, Suite, ms, secs};
+use crate::harness::{Bench, HeapReports, Suite, ms, secs};
 
 const SECOND: Ipv4Addr = Ipv4Addr::new(192, 168, 1, 123);
 const IN_2027: Duration = secs(1_800_000_000);

@@ -157,7 +157,11 @@ pub struct Firmware {
 
 impl Firmware {
     /// Gives the emulator the symbols of each link, so that it checks the code in either slot.
-    pub(crate) fn name_in(&self, options: Options) -> Result<Options> {
+    ///
+    /// # Errors
+    ///
+    /// If [`elf`](Self::elf) is no longer an ELF file.
+    pub fn name_in(&self, options: Options) -> Result<Options> {
         elf::name_in(options, [&self.elf].into_iter().chain(&self.second_elf))
     }
 }

@@ -3,6 +3,7 @@
 mod access_points;
 mod chip;
 mod feeder;
+mod inputs;
 mod profile;
 mod quantity;
 mod stdin;
@@ -27,6 +28,7 @@ use crate::defmt::{Frames, QUIET};
 use crate::ui;
 use access_points::AccessPoints;
 pub use chip::{ChipOptions, ChosenChip};
+use inputs::{Inputs, Timeline};
 pub use profile::ProfileOptions;
 pub use quantity::seconds;
 pub use stdin::Stdin;
@@ -34,6 +36,8 @@ use trouble::Trouble;
 
 /// The most chip time that passes between looks at standard input and at signals.
 const TICK: Duration = Duration::from_millis(20);
+/// The converter's input outside the periods of `--adc`, in millivolts.
+const FULL_SCALE: u16 = 1000;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "The run")]
@@ -45,6 +49,8 @@ pub struct RunOptions {
     access_points: AccessPoints,
     #[command(flatten)]
     trouble: Trouble,
+    #[command(flatten)]
+    inputs: Inputs,
     /// Lead a port of 127.0.0.1 to one of the chip; repeatable
     #[arg(long, value_name = "tcp|udp:HOSTPORT:PORT")]
     forward: Vec<Forward>,
@@ -79,6 +85,9 @@ impl RunOptions {
 pub struct Session<C> {
     runner: Runner<C>,
     end: Duration,
+    adc: Timeline<u16>,
+    /// When the converter's input is next set.
+    adc_due: Option<Duration>,
     frames: Frames,
     is_mid_line: bool,
     waveform: Option<Attached<Vcd<BufWriter<File>>>>,
@@ -86,6 +95,8 @@ pub struct Session<C> {
 
 impl<C: Chip> Session<C> {
     pub fn new(chip: C, options: &RunOptions) -> Result<Self> {
+        let end = options.seconds.unwrap_or(Duration::MAX);
+        let (pins, adc) = (options.inputs.pins(end)?, options.inputs.adc(end)?);
         let mut config = Config::default()
             .with_access_points(options.access_points.0.iter().cloned())
             .with_forwards(options.forward.iter().copied())
@@ -111,6 +122,9 @@ impl<C: Chip> Session<C> {
             );
         }
         let mut runner = Runner::new(chip, lan);
+        for pin in pins {
+            runner.attach(pin);
+        }
         let waveform = options.vcd.as_ref().map(|path| {
             let vcd = File::create(path).and_then(|file| Vcd::new(BufWriter::new(file)));
             vcd.with_context(|| format!("cannot write {}", path.display()))
@@ -120,7 +134,10 @@ impl<C: Chip> Session<C> {
             runner,
             frames: Frames::default(),
             is_mid_line: false,
-            end: options.seconds.unwrap_or(Duration::MAX),
+            end,
+            adc_due: (adc.at(Duration::ZERO).and(Some(Duration::ZERO)))
+                .or(adc.next_change(Duration::ZERO)),
+            adc,
         })
     }
 
@@ -166,7 +183,14 @@ impl<C: Chip> Session<C> {
     }
 
     fn tick(&mut self) -> Option<Event> {
-        let event = self.runner.run(self.end.min(self.runner.now() + TICK));
+        let now = self.runner.now();
+        if self.adc_due.is_some_and(|due| due <= now) {
+            let millivolts = self.adc.at(now).unwrap_or(FULL_SCALE);
+            self.chip().apply(Input::Adc(millivolts));
+            self.adc_due = self.adc.next_change(now);
+        }
+        let deadline = self.end.min(self.adc_due.unwrap_or(Duration::MAX));
+        let event = self.runner.run(deadline.min(now + TICK));
         while let Some(warning) = self.chip().take_warning() {
             self.end_line();
             ui::line(format_args!("warning: {warning}"));

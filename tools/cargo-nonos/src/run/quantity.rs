@@ -1,4 +1,4 @@
-//! Times, shares and signal strengths, as people type them.
+//! Times, shares, voltages and signal strengths, as people type them.
 
 use std::ops::Range;
 use std::time::Duration;
@@ -71,6 +71,29 @@ pub fn signal(text: &str) -> Parsed<i8> {
         .ok_or("write dBm from -100 to -1, such as -50 for a good signal or -85 for a weak one")
 }
 
+/// A voltage at the converter's input.
+pub fn millivolts(text: &str) -> Parsed<u16> {
+    const ADVICE: &str = "write a voltage from 0 to 1 V, such as 0.5V or 250mV";
+    let (number, unit) = number_and_unit(text).ok_or(ADVICE)?;
+    let millivolts = match (&*unit, number) {
+        ("v", _) => number * 1000.0,
+        ("mv", _) | ("", 0.0) => number,
+        ("", _) => {
+            return Err(
+                "a bare number could be volts, millivolts or a reading. Add V or mV; a reading of 512 is 500mV",
+            );
+        }
+        _ => return Err(ADVICE),
+    };
+    match millivolts {
+        0.0..=1000.0 => Ok(millivolts.round() as u16),
+        1000.0.. => Err(
+            "the chip's input takes up to 1 V. A NodeMCU or a D1 mini divides its A0 by 3.2, so give the voltage after that",
+        ),
+        _ => Err(ADVICE),
+    }
+}
+
 /// `FROM-TO`, `FROM+LENGTH`, or `FROM-` for one with no end.
 pub fn period(text: &str) -> Parsed<Range<Duration>> {
     const ADVICE: &str = "write seconds as FROM-TO or FROM+LENGTH, such as 10-40 or 10+30; \
@@ -90,7 +113,9 @@ pub fn period(text: &str) -> Parsed<Range<Duration>> {
             .map(|(_, unit)| unit)
             .unwrap_or_default()
     };
-    if !start.is_zero() && unit(from).is_empty() && !["", "s", "sec"].contains(&&*unit(rest)) {
+    let is_short_length = text[from.len()..].starts_with('+') && unit(rest) == "ms";
+    let is_clear = is_short_length || ["", "s", "sec"].contains(&&*unit(rest));
+    if !start.is_zero() && unit(from).is_empty() && !is_clear {
         return Err("give both times a unit, such as 1min-2min or 10s+500ms");
     }
     (start < end)
@@ -145,6 +170,17 @@ mod tests {
         }
         for wrong in ["80", "-80%", "-200", "weak"] {
             assert!(signal(wrong).is_err(), "{wrong}");
+        }
+    }
+
+    #[test]
+    fn a_voltage_needs_its_unit() {
+        for text in ["0.25V", "250mV", " 250 MV ", "0,25\u{a0}v", ".25V"] {
+            assert_eq!(millivolts(text), Ok(250), "{text}");
+        }
+        assert_eq!(["0", "1V"].map(millivolts), [0, 1000].map(Ok));
+        for wrong in ["512", "0.5", "3.3V", "-1mV", "50%", ""] {
+            assert!(millivolts(wrong).is_err(), "{wrong}");
         }
     }
 

@@ -18,6 +18,11 @@ impl Lan {
         self.air.loss = share;
     }
 
+    /// Switches every access point off for this span of chip time.
+    pub fn add_outage(&mut self, span: Range<Duration>) {
+        self.outages.spans.push(span);
+    }
+
     /// Loses all IP and ARP traffic, while Wi-Fi stays up.
     pub fn set_blackhole(&mut self, blackhole: bool) {
         self.air.blackhole = blackhole;

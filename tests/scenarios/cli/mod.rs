@@ -11,6 +11,7 @@ mod crates;
 mod emulated_board;
 mod flashing;
 mod from_c;
+mod inputs;
 mod memory;
 mod network;
 mod on_board;
@@ -70,6 +71,7 @@ pub fn trials() -> Vec<Trial> {
         crates::CASES,
         flashing::CASES,
         from_c::CASES,
+        inputs::CASES,
         memory::CASES,
         network::CASES,
         on_board::CASES,

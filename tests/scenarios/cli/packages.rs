@@ -7,12 +7,17 @@ use std::process::Command;
 use serde_json::Value;
 
 use super::{Case, Needs, run};
+use crate::harness::cargo_nonos;
 
-pub const CASES: &[Case] = &[(
-    "each_package_has_the_files_it_needs",
-    Needs::Nothing,
-    each_package_has_the_files_it_needs,
-)];
+pub const CASES: &[Case] = cases!["packages";
+    Nothing each_package_has_the_files_it_needs,
+    ChipTools the_bench_is_empty_on_the_chip,
+];
+
+/// Cargo builds a dev-dependency for the chip along with a package's examples and firmware tests.
+fn the_bench_is_empty_on_the_chip() {
+    run(cargo_nonos().args(["check", "--package", "esp8266-nonos-bench"])).expect(0, &[]);
+}
 
 fn cargo(words: &str) -> Command {
     let mut command = Command::new(env!("CARGO"));
@@ -28,11 +33,12 @@ fn each_package_has_the_files_it_needs() {
     let packages = metadata["packages"].as_array().unwrap().iter();
     let (public, private): (Vec<_>, Vec<_>) =
         packages.partition(|package| package["publish"].is_null());
-    assert!(
-        public
-            .iter()
-            .any(|package| package["name"] == "cargo-nonos")
-    );
+    for name in ["cargo-nonos", "esp8266-nonos-bench"] {
+        assert!(
+            public.iter().any(|package| package["name"] == name),
+            "{name}"
+        );
+    }
     let text = |package: &Value, key: &str| package[key].as_str().unwrap().to_owned();
 
     let dir = tempfile::tempdir().unwrap();

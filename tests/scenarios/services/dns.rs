@@ -8,7 +8,7 @@ use esp8266_nonos_lan::ip::{DhcpServer, IpConfig};
 use esp8266_nonos_lan::{DnsQuirk, DnsServer, GATEWAY_ADDRESS, Sender};
 
 use super::order;
-use crate::harness::{Bench, Suite, ms, secs};
+use crate::harness::{Bench, HeapReports, Suite, ms, secs};
 
 const SECOND: Ipv4Addr = Ipv4Addr::new(192, 168, 1, 53);
 const FOUND: &str = "Ok(192.168.1.2)";

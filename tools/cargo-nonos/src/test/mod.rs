@@ -50,6 +50,7 @@ pub struct TestOptions {
     flashing: FlashOptions,
 }
 
+#[allow(clippy::large_enum_variant, reason = "there is one for each file")]
 enum Program {
     Emulated(Box<Firmware>, ChosenChip),
     Simulated(PathBuf),

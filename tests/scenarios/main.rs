@@ -23,6 +23,7 @@ mod iot_demo;
 mod json;
 mod misuse;
 mod plug;
+mod portal;
 mod power;
 mod radio;
 mod radio_chaos;
@@ -64,6 +65,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     misuse::trials,
     handlers::trials,
     plug::trials,
+    portal::trials,
     power::trials,
     radio::trials,
     radio_chaos::trials,

@@ -1,6 +1,9 @@
 //! Updates, through Espressif's boot loader.
 
 mod download;
+mod released;
+mod trial_cuts;
+mod uploads;
 
 use std::sync::LazyLock;
 use std::time::Duration;
@@ -11,6 +14,7 @@ use esp8266_nonos_lan::Config;
 use libtest_mimic::Trial;
 use sha2::{Digest, Sha256};
 
+use crate::endurance::scale;
 use crate::harness::{Backend, Bench, Image, Target, chip_tools, ms};
 
 pub static LARGE: LazyLock<Image> = LazyLock::new(|| Image::of_tests("updates"));
@@ -44,6 +48,29 @@ pub fn trials() -> Vec<Trial> {
         ("power_cuts/1mib_puya", || {
             power_cuts(&SMALL, 0x8_1000, FlashChip::Puya)
         }),
+        ("trial_cuts/4mib", || {
+            trial_cuts::run(&LARGE, 0x10_1000, FlashChip::Winbond)
+        }),
+        ("trial_cuts/1mib_puya", || {
+            trial_cuts::run(&SMALL, 0x8_1000, FlashChip::Puya)
+        }),
+        (
+            "only_the_named_key_is_taken",
+            uploads::only_the_named_key_is_taken,
+        ),
+        (
+            "a_failed_trial_is_rolled_back",
+            uploads::a_failed_trial_is_rolled_back,
+        ),
+        (
+            "the_first_release_takes_new_images",
+            uploads::the_first_release_takes_new_images,
+        ),
+        (
+            "upload_tells_how_it_ended",
+            uploads::upload_tells_how_it_ended,
+        ),
+        ("keygen_keeps_a_key_safe", uploads::keygen_keeps_a_key_safe),
     ];
     let trial = |(name, script): (&str, fn())| {
         Trial::test(format!("updates::{name}::emu"), move || {
@@ -52,7 +79,9 @@ pub fn trials() -> Vec<Trial> {
         })
         .with_ignored_flag(chip_tools().is_none())
     };
-    cases.into_iter().map(trial).collect()
+    // One chip is enough for a few cuts.
+    let is_due = |(name, _): &(&str, fn())| *name != "trial_cuts/4mib" || scale() > 0.06;
+    cases.into_iter().filter(is_due).map(trial).collect()
 }
 
 /// Without symbols, which describe only the first link, and so without the memory checker.

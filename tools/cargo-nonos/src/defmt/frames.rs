@@ -1,13 +1,9 @@
 //! Turns defmt's frames into lines, and passes on the plain text around them.
 
-use std::time::Duration;
-
 use defmt_decoder::{Encoding, Table};
 
 use crate::ui;
 
-/// A pause that no frame has inside it, even at 300 baud.
-pub const QUIET: Duration = Duration::from_millis(100);
 /// No frame has this many bytes of text in a row, so they need not wait for its end.
 const SURELY_TEXT: usize = 160;
 /// More than the chip has RAM for.

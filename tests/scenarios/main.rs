@@ -12,6 +12,7 @@ mod cli;
 mod constants;
 mod coverage;
 mod datagrams;
+mod device;
 mod drivers;
 mod embassy;
 mod endurance;
@@ -54,6 +55,7 @@ const AREAS: &[fn() -> Vec<Trial>] = &[
     cli::trials,
     constants::trials,
     datagrams::trials,
+    device::trials,
     drivers::trials,
     embassy::trials,
     endurance::trials,

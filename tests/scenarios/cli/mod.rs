@@ -17,7 +17,7 @@ mod network;
 mod on_board;
 mod packages;
 mod profiling;
-mod project;
+pub mod project;
 mod rom;
 mod running;
 mod setup;

@@ -11,7 +11,7 @@ use tempfile::TempDir;
 use super::{Case, Needs, run};
 use crate::harness::{Backend, Bench, cargo_nonos};
 
-pub const CASES: &[Case] = &[
+pub(super) const CASES: &[Case] = &[
     (
         "a_new_project_runs_by_plain_cargo",
         Needs::Nothing,
@@ -35,7 +35,7 @@ pub const CASES: &[Case] = &[
 ];
 
 /// A new project with spaces and accents in its path, inside somebody else's workspace.
-pub(super) struct Project {
+pub struct Project {
     pub dir: PathBuf,
     _outer: TempDir,
 }
@@ -58,7 +58,7 @@ impl Project {
     }
 
     /// The checkout's target folder and profile spare the project a build of `core` and bindgen.
-    fn inside(&self, mut command: Command, arguments: &[&str]) -> Command {
+    pub fn inside(&self, mut command: Command, arguments: &[&str]) -> Command {
         command
             .args(arguments)
             .current_dir(&self.dir)

@@ -3,7 +3,7 @@
 mod chains;
 mod examples;
 mod rig;
-mod servers;
+pub mod servers;
 mod soak;
 mod streams;
 mod trust;

@@ -35,7 +35,7 @@ pub struct Server {
 }
 
 impl Server {
-    fn start(command: impl FnOnce(&TempDir, u16) -> Command) -> Self {
+    pub fn start(command: impl FnOnce(&TempDir, u16) -> Command) -> Self {
         let folder = TempDir::new().unwrap();
         for (name, length) in [("small", 1000), ("medium", 50_000), ("large", MEGABYTE)] {
             fs::write(folder.path().join(name), stream(0, 0, length)).unwrap();

@@ -1,6 +1,6 @@
 //! `examples/portal.rs`: the set-up portal, and picoserve beside it.
 
-mod page;
+pub mod page;
 mod phone;
 
 use std::process::Command;

@@ -13,7 +13,7 @@ use crate::iot_demo::browser::Browser;
 const ROOM: &str = "<b>Küche</b> \"台所\" & 100% +";
 
 /// Checks that nothing is cut off, and saves a picture if `NONOS_SCREENSHOTS` names a folder.
-fn look(browser: &mut Browser<'_>, name: &str) {
+pub fn look(browser: &mut Browser<'_>, name: &str) {
     let overflow = "document.documentElement.scrollWidth - 360";
     assert_eq!(browser.evaluate(overflow), 0, "{name}");
     if let Some(folder) = env::var_os("NONOS_SCREENSHOTS") {

@@ -12,7 +12,7 @@ use clap::{Parser, Subcommand};
 
 use crate::board::{self, BoardOptions};
 use crate::flash::{FlashOptions, Then};
-use crate::new::{self, Origin};
+use crate::new::{self, Origin, Template};
 use crate::rom::RomCommand;
 use crate::run::{ProfileOptions, RunOptions};
 use crate::selftest::SelftestCommand;
@@ -47,6 +47,9 @@ enum Command {
         /// A new or empty folder
         #[arg(required_unless_present = "from_c")]
         dir: Option<PathBuf>,
+        /// What the project starts as
+        #[arg(long, value_enum, default_value_t, conflicts_with = "from_c")]
+        template: Template,
         /// Build the C application in this folder, unchanged. With no DIR, the project is made there
         #[arg(long, value_name = "C_DIR")]
         from_c: Option<PathBuf>,
@@ -203,6 +206,7 @@ fn execute(command: Command) -> Result<ExitCode> {
         Command::Selftest(selftest) => return selftest.execute(),
         Command::New {
             dir,
+            template,
             from_c,
             path,
             git,
@@ -212,9 +216,10 @@ fn execute(command: Command) -> Result<ExitCode> {
                 (_, Some(url)) => Origin::git(&url),
                 _ => Origin::of_this_tool(),
             };
-            match from_c {
-                Some(c_dir) => new::create_from_c(&c_dir, dir.as_deref(), &origin)?,
-                None => new::create(&dir.unwrap_or_default(), &origin)?,
+            match (from_c, template) {
+                (Some(c_dir), _) => new::create_from_c(&c_dir, dir.as_deref(), &origin)?,
+                (None, Template::Hello) => new::create(&dir.unwrap_or_default(), &origin)?,
+                (None, Template::Device) => new::create_device(&dir.unwrap_or_default(), &origin)?,
             }
         }
         Command::Build(request) => commands::build_for_esptool(&request)?,

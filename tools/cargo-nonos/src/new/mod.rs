@@ -1,5 +1,6 @@
 //! Makes a project of the user's own.
 
+mod device;
 mod from_c;
 mod origin;
 
@@ -10,8 +11,19 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::ui;
+pub use device::create as create_device;
 use from_c::Application;
 pub use origin::Origin;
+
+/// What a new project starts as.
+#[derive(Clone, Copy, Debug, Default, clap::ValueEnum)]
+pub enum Template {
+    /// Prints a line, and starts a timer
+    #[default]
+    Hello,
+    /// A switch and a sensor for Home Assistant, with a set-up portal and signed updates
+    Device,
+}
 
 /// Fills `dir`, which must be absent or empty, with a project that depends on `origin`.
 pub fn create(dir: &Path, origin: &Origin) -> Result<()> {

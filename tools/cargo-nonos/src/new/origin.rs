@@ -98,6 +98,24 @@ impl Origin {
         self.dependency_in("tools/build")
     }
 
+    /// The same for `esp8266-nonos-bench`.
+    pub fn bench_dependency(&self) -> String {
+        self.dependency_in("tools/bench")
+    }
+
+    /// The same as [`dependency`](Self::dependency), with these features on.
+    pub fn dependency_with(&self, features: &[&str]) -> String {
+        let plain = self.dependency();
+        let source = match plain
+            .strip_prefix("{ ")
+            .and_then(|rest| rest.strip_suffix(" }"))
+        {
+            Some(keys) => keys.to_owned(),
+            None => format!("version = {plain}"),
+        };
+        format!("{{ {source}, features = {features:?} }}")
+    }
+
     fn dependency_in(&self, folder: &str) -> String {
         match self {
             Self::Checkout(root) => format!(
@@ -141,6 +159,16 @@ mod tests {
             Origin::installed_from_git("\"cargo-nonos 0.1.0 (path+file:///a)\" = []"),
             None
         );
+    }
+
+    #[test]
+    fn features_join_any_kind_of_dependency() {
+        assert_eq!(
+            Origin::git("file:///a").dependency_with(&["x", "y"]),
+            r#"{ git = "file:///a", features = ["x", "y"] }"#
+        );
+        let released = Origin::Registry.dependency_with(&["x"]);
+        assert!(released.starts_with(r#"{ version = ""#), "{released}");
     }
 
     #[test]

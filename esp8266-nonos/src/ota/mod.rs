@@ -14,6 +14,8 @@ mod download;
 mod http;
 mod image;
 mod label;
+#[cfg(feature = "picoserve")]
+mod route;
 #[cfg(feature = "async")]
 mod server;
 #[cfg(feature = "signed-updates")]
@@ -26,6 +28,8 @@ use core::cell::Cell;
 use core::fmt;
 
 pub use download::{download, fetch};
+#[cfg(feature = "picoserve")]
+pub use route::Route;
 #[cfg(feature = "async")]
 pub use server::{PORT, serve};
 pub use trial::{Failure, Trial, confirm, trial};

@@ -7,7 +7,7 @@ use core::fmt::{self, Display, Write as _};
 use embassy_time::with_timeout;
 use embedded_io_async::Write as _;
 
-use super::upload::LONGEST_SILENCE;
+use super::upload::{LONGEST_SILENCE, LONGEST_UPLOAD};
 use super::{receive, report};
 use crate::net::{BindError, TcpListener, TcpStream};
 use crate::time::Duration;
@@ -15,9 +15,7 @@ use crate::time::Duration;
 /// The port that `cargo nonos upload` tries first.
 pub const PORT: u16 = 8266;
 
-/// Clients take turns, so none may stay for ever.
 const LONGEST_HEAD: embassy_time::Duration = embassy_time::Duration::from_secs(5);
-const LONGEST_VISIT: embassy_time::Duration = embassy_time::Duration::from_secs(600);
 
 /// Takes updates from `cargo nonos upload` on `port`, and puts each on trial for `limit`.
 ///
@@ -30,7 +28,7 @@ pub async fn serve(port: u16, limit: Duration) -> Result<Infallible, BindError> 
     loop {
         let mut client = listener.accept().await;
         client.set_timeout(Some(LONGEST_SILENCE));
-        let answered = with_timeout(LONGEST_VISIT, answer(&mut client, limit)).await;
+        let answered = with_timeout(LONGEST_UPLOAD, answer(&mut client, limit)).await;
         if !matches!(answered, Ok(Some(()))) {
             client.abort();
         }

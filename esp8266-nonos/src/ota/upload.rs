@@ -18,6 +18,8 @@ use crate::timer::Timer;
 use crate::{sys, system};
 
 pub const LONGEST_SILENCE: embassy_time::Duration = embassy_time::Duration::from_secs(20);
+/// Clients take turns, so none may stay for ever.
+pub const LONGEST_UPLOAD: embassy_time::Duration = embassy_time::Duration::from_secs(600);
 /// For the server to send its reply.
 const RESTART_DELAY_MS: u32 = 500;
 /// More than the check's timer allocates, which it does unchecked.

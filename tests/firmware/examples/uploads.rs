@@ -9,7 +9,7 @@ use esp8266_nonos::delay::Delay;
 use esp8266_nonos::ota::{self, Error, Trial, Writer};
 use esp8266_nonos::time::Duration;
 use esp8266_nonos::wifi::StationConfig;
-use esp8266_nonos::{Sdk, executor, println};
+use esp8266_nonos::{Sdk, executor, net, println};
 use esp8266_nonos_test_firmware::{ask, network};
 
 const LIMIT: Duration = Duration::from_secs(8);
@@ -39,7 +39,16 @@ async fn main(sdk: Sdk) {
     ota::confirm().unwrap();
     println!("online");
     executor::spawner().spawn(report_stalls().unwrap());
+    executor::spawner().spawn(serve_a_route().unwrap());
     ota::serve(ota::PORT, LIMIT).await.unwrap();
+}
+
+#[embassy_executor::task]
+async fn serve_a_route() {
+    let app = picoserve::Router::new().route_service("/update", ota::Route::new(LIMIT));
+    let listener = net::TcpListener::bind(80).unwrap();
+    let config = picoserve::Config::const_default();
+    net::picoserve::serve(&listener, &app, &config, &mut [0; 512]).await
 }
 
 #[embassy_executor::task]

@@ -18,6 +18,7 @@ use super::{LARGE, SMALL, released};
 use crate::harness::{Backend, Bench, Image, cargo_nonos, ms, secs};
 
 const PORT: u16 = 8266;
+const PICOSERVE: u16 = 80;
 const KEY: &str = concat!(
     env!("CARGO_MANIFEST_DIR"),
     "/examples/test-only-keys/update-key.secret"
@@ -92,6 +93,7 @@ pub fn only_the_named_key_is_taken() {
     ] {
         assert_eq!(post(bench, PORT, &image), answer);
     }
+    assert!(post(bench, PICOSERVE, b"<html>").starts_with("400 this is not an update image"));
     let id = request(bench, PORT, "GET /", 0, b"");
     assert_eq!(reply(bench, id), "404 ");
 
@@ -143,7 +145,8 @@ pub fn a_failed_trial_is_rolled_back() {
     // The same image gets a trial afresh, and once it has confirmed itself it stays.
     bench.expect("online");
     assert!(report(&mut bench, PORT).contains("\nstate rolled-back it did not confirm"));
-    assert_eq!(post(&mut bench, PORT, &updates[1]), "200 ");
+    assert_eq!(report(&mut bench, PICOSERVE), report(&mut bench, PORT));
+    assert_eq!(post(&mut bench, PICOSERVE, &updates[1]), "200 ");
     bench.answer("act?", "work");
     bench.expect("online");
     let resets = bench.resets.len();

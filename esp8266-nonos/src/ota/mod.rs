@@ -1,8 +1,8 @@
 //! Updates over the air, through the two slots of Espressif's boot loader.
 //!
 //! Build with `ota = true` in `[package.metadata.nonos]`. An image gets into the idle slot through
-//! a [`Writer`], from any transport, or from a web server by [`fetch`]. Either checks it and
-//! gives a [`Verified`], whose [`activate`](Verified::activate) alone switches slots. Until then a
+//! a [`Writer`], from any transport, or from a web server by [`fetch`] or `fetch_https`. Each
+//! checks it and gives a [`Verified`], whose [`activate`](Verified::activate) alone switches slots. Until then a
 //! failure or a power cut leaves the running firmware in charge.
 //!
 //! [`activate_on_trial`](Verified::activate_on_trial) also brings this firmware back unless the new
@@ -12,6 +12,8 @@
 mod boot_record;
 mod download;
 mod http;
+#[cfg(feature = "tls-client")]
+mod https;
 mod image;
 mod label;
 #[cfg(feature = "picoserve")]
@@ -28,6 +30,8 @@ use core::cell::Cell;
 use core::fmt;
 
 pub use download::{download, fetch};
+#[cfg(feature = "tls-client")]
+pub use https::fetch_https;
 #[cfg(feature = "picoserve")]
 pub use route::Route;
 #[cfg(feature = "async")]
@@ -41,7 +45,10 @@ use crate::flash::{self, Partition, SECTOR_SIZE};
 use crate::flash_str;
 use crate::runtime::{OutOfMemory, TaskLocal};
 use crate::sys;
+use crate::time::Duration;
 
+/// Frees the slot from a server that has vanished, however long the caller would wait.
+const LONGEST_SILENCE: Duration = Duration::from_secs(400);
 /// The size map of a 1 MiB flash, whose slots each have a link of their own.
 const SMALL_MAP: u8 = 2;
 const SMALL_MAP_SECOND_SLOT: u32 = 0x8_1000;
@@ -126,6 +133,9 @@ pub enum Error {
     BadReply,
     /// The server sent the file compressed, or in another coding than `chunked`.
     Encoded,
+    /// [`fetch_https`] refused the server, or its connection failed.
+    #[cfg(feature = "tls-client")]
+    Tls(crate::net::tls_client::Error),
     /// The firmware names a public key, and the image has no signature.
     Unsigned,
     /// This firmware is on trial, and the idle slot holds its way back. Call [`confirm`] first.
@@ -379,6 +389,8 @@ impl fmt::Display for Error {
             Self::BadReply => flash_str!("the server's reply is not valid HTTP/1"),
             Self::Encoded => flash_str!("the server sent the image compressed or encoded"),
             Self::OutOfMemory => OutOfMemory::MESSAGE,
+            #[cfg(feature = "tls-client")]
+            Self::Tls(error) => return error.fmt(f),
             Self::Flash(error) => return error.fmt(f),
         };
         message.write_to(f)

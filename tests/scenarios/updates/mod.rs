@@ -71,6 +71,10 @@ pub fn trials() -> Vec<Trial> {
             uploads::upload_tells_how_it_ended,
         ),
         ("keygen_keeps_a_key_safe", uploads::keygen_keeps_a_key_safe),
+        (
+            "picoserve_takes_an_update",
+            uploads::picoserve_takes_an_update,
+        ),
     ];
     let trial = |(name, script): (&str, fn())| {
         Trial::test(format!("updates::{name}::emu"), move || {

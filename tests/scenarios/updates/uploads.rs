@@ -18,7 +18,6 @@ use super::{LARGE, SMALL, released};
 use crate::harness::{Backend, Bench, Image, cargo_nonos, ms, secs};
 
 const PORT: u16 = 8266;
-const PICOSERVE: u16 = 80;
 const KEY: &str = concat!(
     env!("CARGO_MANIFEST_DIR"),
     "/examples/test-only-keys/update-key.secret"
@@ -93,7 +92,6 @@ pub fn only_the_named_key_is_taken() {
     ] {
         assert_eq!(post(bench, PORT, &image), answer);
     }
-    assert!(post(bench, PICOSERVE, b"<html>").starts_with("400 this is not an update image"));
     let id = request(bench, PORT, "GET /", 0, b"");
     assert_eq!(reply(bench, id), "404 ");
 
@@ -145,8 +143,7 @@ pub fn a_failed_trial_is_rolled_back() {
     // The same image gets a trial afresh, and once it has confirmed itself it stays.
     bench.expect("online");
     assert!(report(&mut bench, PORT).contains("\nstate rolled-back it did not confirm"));
-    assert_eq!(report(&mut bench, PICOSERVE), report(&mut bench, PORT));
-    assert_eq!(post(&mut bench, PICOSERVE, &updates[1]), "200 ");
+    assert_eq!(post(&mut bench, PORT, &updates[1]), "200 ");
     bench.answer("act?", "work");
     bench.expect("online");
     let resets = bench.resets.len();
@@ -154,6 +151,21 @@ pub fn a_failed_trial_is_rolled_back() {
     assert_eq!(bench.resets.len(), resets);
     bench.apply(Input::PowerCycle);
     assert_eq!(bench.expect("slot "), "2 Settled");
+}
+
+pub fn picoserve_takes_an_update() {
+    let image = Image::of_tests("update_route");
+    let bench = &mut super::checked(&image);
+    bench.expect("online");
+    assert!(report(bench, 80).starts_with("200 nonos-update 1\nslot 1 "));
+    assert_eq!(
+        post(bench, 80, b"<html>"),
+        "400 this is not an update image"
+    );
+    assert_eq!(post(bench, 80, &image.for_chip().updates[1]), "200 ");
+    bench.expect("online");
+    let report = report(bench, 80);
+    assert!(report.contains("\nslot 2 ") && report.contains("\nstate settled\n"));
 }
 
 pub fn the_first_release_takes_new_images() {

@@ -16,6 +16,8 @@ mod http;
 mod https;
 mod image;
 mod label;
+#[cfg(feature = "picoserve")]
+mod route;
 #[cfg(feature = "async")]
 mod server;
 #[cfg(feature = "signed-updates")]
@@ -30,6 +32,8 @@ use core::fmt;
 pub use download::{download, fetch};
 #[cfg(feature = "tls-client")]
 pub use https::fetch_https;
+#[cfg(feature = "picoserve")]
+pub use route::Route;
 #[cfg(feature = "async")]
 pub use server::{PORT, serve};
 pub use trial::{Failure, Trial, confirm, trial};

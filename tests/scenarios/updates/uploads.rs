@@ -153,6 +153,21 @@ pub fn a_failed_trial_is_rolled_back() {
     assert_eq!(bench.expect("slot "), "2 Settled");
 }
 
+pub fn picoserve_takes_an_update() {
+    let image = Image::of_tests("update_route");
+    let bench = &mut super::checked(&image);
+    bench.expect("online");
+    assert!(report(bench, 80).starts_with("200 nonos-update 1\nslot 1 "));
+    assert_eq!(
+        post(bench, 80, b"<html>"),
+        "400 this is not an update image"
+    );
+    assert_eq!(post(bench, 80, &image.for_chip().updates[1]), "200 ");
+    bench.expect("online");
+    let report = report(bench, 80);
+    assert!(report.contains("\nslot 2 ") && report.contains("\nstate settled\n"));
+}
+
 pub fn the_first_release_takes_new_images() {
     let key = SecretKey::read(Path::new(KEY)).unwrap();
     for (image, map) in [(&*SMALL, 2), (&*LARGE, 6), (&*SIGNED, 6)] {

@@ -36,7 +36,7 @@ fn refuse(status: &'static str, why: &dyn Display) -> Reply {
 
 fn explain(error: JoinError) -> FlashStr {
     match error {
-        JoinError::WrongPassword => flash_str!("The password seems to be wrong."),
+        JoinError::WrongPassword => flash_str!("The Wi-Fi password seems to be wrong."),
         JoinError::NetworkNotFound => flash_str!(
             "The network was not found. Check its name, that it is in range, and that it offers \
              2.4 GHz with WPA2."

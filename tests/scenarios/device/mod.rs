@@ -114,7 +114,7 @@ fn passes_its_own_tests() {
     let project = new_project();
     let mut cargo = project.inside(Command::new(env!("CARGO")), &["test"]);
     let said = succeed(cargo.env("NONOS_TARGET", "emu"));
-    assert!(said.contains("5 passed"), "{said}");
+    assert!(said.contains("6 passed"), "{said}");
 }
 
 fn fits_one_mebibyte() {

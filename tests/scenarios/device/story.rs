@@ -111,7 +111,7 @@ fn fill_in_the_portal(bench: &mut Bench) {
     browser.type_in("[id='field.name']", NAME);
     browser.type_in("[id='field.broker']", "host.lan");
     browser.click("#join");
-    browser.see("The password seems to be wrong");
+    browser.see("The Wi-Fi password seems to be wrong");
     look(&mut browser, "device-wrong");
     browser.evaluate("$('password').value = ''");
     browser.type_in("#password", "nonos-secret");

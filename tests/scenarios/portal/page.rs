@@ -41,12 +41,12 @@ pub fn is_filled_in(bench: &mut Bench) {
     browser.click("#join");
     browser.see("Connecting");
     look(&mut browser, "trying");
-    browser.see("The password seems to be wrong");
+    browser.see("The Wi-Fi password seems to be wrong");
     look(&mut browser, "wrong");
 
     // A phone may close the page when the network drops out, and open it afresh.
     browser.evaluate("document.body.textContent = ''; location.reload()");
-    browser.see("The password seems to be wrong");
+    browser.see("The Wi-Fi password seems to be wrong");
     let kept = "[$('field.room').value, $('field.on').checked, chosen.name, typeof hit]";
     let expected = json!([ROOM, true, NAMES[1], "undefined"]);
     assert_eq!(browser.evaluate(kept), expected);

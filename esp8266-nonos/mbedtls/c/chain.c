@@ -90,31 +90,83 @@ static enum status cause_of_distrust(const struct findings *findings, const mbed
     return findings->has_unreadable_root ? BAD_CERTIFICATE : UNKNOWN_AUTHORITY;
 }
 
+#define SEQUENCE (MBEDTLS_ASN1_CONSTRUCTED | MBEDTLS_ASN1_SEQUENCE)
+
+/* The last number of an extension's identifier, after 2.5.29. */
+enum extension { BASIC_CONSTRAINTS = 19, NAME_CONSTRAINTS = 30 };
+
+/* Gives what follows the extension's identifier and sets `end`, or gives null. */
+static uint8_t *find_extension(const mbedtls_x509_crt *certificate, enum extension wanted, uint8_t **end)
+{
+    uint8_t *at = certificate->v3_ext.p, *last = at + certificate->v3_ext.len;
+    size_t length;
+    if (mbedtls_asn1_get_tag(&at, last, &length, SEQUENCE) != 0)
+        return NULL;
+    for (; mbedtls_asn1_get_tag(&at, last, &length, SEQUENCE) == 0; at = *end) {
+        *end = at + length;
+        if (mbedtls_asn1_get_tag(&at, *end, &length, MBEDTLS_ASN1_OID) == 0 && length == 3
+            && at[0] == 2 * 40 + 5 && at[1] == 29 && at[2] == wanted)
+            return at + length;
+    }
+    return NULL;
+}
+
 /* Whether its basic constraints start with a true flag. mbedTLS before 3.6.7 also takes a path length
  * for one, or a flag that follows the constraints (CVE-2026-49300). */
 static bool is_marked_as_authority(const mbedtls_x509_crt *certificate)
 {
-    const int sequence = MBEDTLS_ASN1_CONSTRUCTED | MBEDTLS_ASN1_SEQUENCE;
-    uint8_t *at = certificate->v3_ext.p, *end = at + certificate->v3_ext.len;
+    uint8_t *end, *at = find_extension(certificate, BASIC_CONSTRAINTS, &end);
     size_t length;
     int flag;
-    if (mbedtls_asn1_get_tag(&at, end, &length, sequence) != 0)
+    if (!at)
         return false;
-    while (mbedtls_asn1_get_tag(&at, end, &length, sequence) == 0) {
-        uint8_t *next = at + length;
-        mbedtls_x509_buf id;
-        if (mbedtls_asn1_get_tag(&at, next, &id.len, MBEDTLS_ASN1_OID) != 0)
-            break;
-        id.p = at;
-        if (MBEDTLS_OID_CMP(MBEDTLS_OID_BASIC_CONSTRAINTS, &id) == 0) {
-            at += id.len;
-            /* Whether it is critical, which may be left out. */
-            (void)mbedtls_asn1_get_bool(&at, next, &flag);
-            return mbedtls_asn1_get_tag(&at, next, &length, MBEDTLS_ASN1_OCTET_STRING) == 0
-                && mbedtls_asn1_get_tag(&at, next, &length, sequence) == 0
-                && mbedtls_asn1_get_bool(&at, at + length, &flag) == 0 && flag;
+    /* Whether it is critical, which may be left out. */
+    (void)mbedtls_asn1_get_bool(&at, end, &flag);
+    return mbedtls_asn1_get_tag(&at, end, &length, MBEDTLS_ASN1_OCTET_STRING) == 0
+        && mbedtls_asn1_get_tag(&at, end, &length, SEQUENCE) == 0
+        && mbedtls_asn1_get_bool(&at, at + length, &flag) == 0 && flag;
+}
+
+/* mbedTLS looks at an authority's purposes only if it is a leaf, and skips name constraints that are not critical. */
+static uint32_t limits_of_authority(const mbedtls_x509_crt *certificate)
+{
+    uint8_t *end;
+    if (find_extension(certificate, NAME_CONSTRAINTS, &end))
+        return MBEDTLS_X509_BADCERT_MISSING;
+    return mbedtls_x509_crt_check_extended_key_usage(certificate, MBEDTLS_OID_SERVER_AUTH,
+                                                     MBEDTLS_OID_SIZE(MBEDTLS_OID_SERVER_AUTH))
+        ? MBEDTLS_X509_BADCERT_EXT_KEY_USAGE : 0;
+}
+
+static uint8_t lower(uint8_t letter)
+{
+    return (unsigned)(letter - 'A') < 26 ? letter | 0x20 : letter;
+}
+
+/* mbedTLS also takes a URI for a name, a name or a wildcard for an address, and `*.com`. */
+static bool lists_host(const mbedtls_x509_sequence *entry, const struct settings *settings)
+{
+    uint8_t address[16];
+    for (; entry; entry = entry->next) {
+        const uint8_t *listed = entry->buf.p, *end = listed + entry->buf.len;
+        const char *host = settings->names;
+        int kind = entry->buf.tag & MBEDTLS_ASN1_TAG_VALUE_MASK;
+        if (kind != (settings->is_address ? MBEDTLS_X509_SAN_IP_ADDRESS : MBEDTLS_X509_SAN_DNS_NAME))
+            continue;
+        if (settings->is_address) {
+            if (mbedtls_x509_crt_parse_cn_inet_pton(host, address) == 4 && end - listed == 4
+                && memcmp(listed, address, 4) == 0)
+                return true;
+            continue;
         }
-        at = next;
+        int dots_needed = 0;
+        if (listed != end && *listed == '*')
+            for (listed++, dots_needed = 2; *host && *host != '.';)
+                host++;
+        for (; listed != end && *host && lower(*listed) == lower(*host); listed++)
+            dots_needed -= *host++ == '.';
+        if (listed == end && !*host && dots_needed <= 0)
+            return true;
     }
     return false;
 }
@@ -126,6 +178,13 @@ int judge_certificate(void *context, mbedtls_x509_crt *certificate, int depth, u
     struct findings *findings = &session->findings;
     const struct settings *settings = &session->settings;
 
+    /* mbedTLS passes over a certificate whose signature's algorithm it lacks, and judges an empty one. */
+    if (certificate->raw.len == 0)
+        findings->distrust = BAD_CERTIFICATE;
+    if (depth > 0)
+        *flags |= limits_of_authority(certificate);
+    else if (certificate->subject_alt_names.buf.p && !lists_host(&certificate->subject_alt_names, settings))
+        *flags |= MBEDTLS_X509_BADCERT_CN_MISMATCH;
     /* With a callback for roots, mbedTLS overlooks a server's own certificate among them. */
     if (depth == 0 && !findings->has_parent && findings->is_listed)
         *flags &= ~MBEDTLS_X509_BADCERT_NOT_TRUSTED;

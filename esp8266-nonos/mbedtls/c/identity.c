@@ -10,16 +10,36 @@ static int blind(void *host, uint8_t *bytes, size_t length)
     return 0;
 }
 
+/* Each file ends in a NUL, which mbedTLS wants counted for PEM alone. */
+static bool is_pem(const uint8_t *file)
+{
+    return strstr((const char *)file, "-----BEGIN");
+}
+
+static int read_chain(mbedtls_x509_crt *chain, const uint8_t *file, size_t length)
+{
+    if (is_pem(file))
+        return mbedtls_x509_crt_parse(chain, file, length);
+    /* Of DER, it reads one certificate at a time. */
+    for (const uint8_t *end = file + length - 1;;) {
+        int code = mbedtls_x509_crt_parse_der(chain, file, end - file);
+        while (chain->next)
+            chain = chain->next;
+        if (code != 0 || (file += chain->raw.len) == end)
+            return code;
+    }
+}
+
 static enum status read_identity(const uint8_t *certificates, size_t certificates_length, const uint8_t *key_file,
                                  size_t key_length, uint8_t *chain, size_t *chain_length, uint8_t *key)
 {
     mbedtls_x509_crt *parsed = session_calloc(1, sizeof *parsed);
-    if (!parsed || mbedtls_x509_crt_parse(parsed, certificates, certificates_length) != 0)
+    if (!parsed || read_chain(parsed, certificates, certificates_length) != 0)
         return BAD_CERTIFICATE;
 
     mbedtls_pk_context pair;
     mbedtls_pk_init(&pair);
-    if (mbedtls_pk_parse_key(&pair, key_file, key_length, NULL, 0, blind, (void *)running->host) != 0)
+    if (mbedtls_pk_parse_key(&pair, key_file, key_length - !is_pem(key_file), NULL, 0, blind, (void *)running->host) != 0)
         return BAD_KEY;
     const mbedtls_ecp_keypair *ours = mbedtls_pk_ec(pair), *certified = mbedtls_pk_ec(parsed->pk);
     if (!ours || ours->grp.id != MBEDTLS_ECP_DP_SECP256R1 || mbedtls_mpi_write_binary(&ours->d, key, KEY_SIZE) != 0)

@@ -9,7 +9,7 @@ const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 const ALWAYS: (u32, u32) = (2020, 2060);
 
 /// The server `NAME.lan` has `NAME.chain` and `NAME-key.pem`.
-pub const SERVERS: [&str; 18] = [
+pub const SERVERS: [&str; 21] = [
     "rsa",
     "ec",
     "four",
@@ -28,6 +28,9 @@ pub const SERVERS: [&str; 18] = [
     "bare",
     "under-lookalike",
     "huge",
+    "under-for-mail",
+    "under-confining",
+    "loose",
 ];
 
 pub struct Chains(PathBuf);
@@ -114,12 +117,13 @@ impl Chains {
              -startdate {}0101000000Z -enddate {}0101000000Z",
             years.0, years.1
         ));
-        let more = if name == "rsa" {
-            ",DNS:*.rsa.lan,IP:192.168.1.1"
-        } else {
-            ""
+        let names = match name {
+            "rsa" => format!("DNS:{subject},DNS:*.rsa.lan,IP:192.168.1.1"),
+            // mbedTLS would take each of these.
+            "loose" => format!("URI:{subject},DNS:*.lan,DNS:*.168.1.1,DNS:192.168.1.1"),
+            _ => format!("DNS:{subject}"),
         };
-        command.env("NAMES", format!("DNS:{subject}{more}"));
+        command.env("NAMES", names);
         command.env(
             "PADDING",
             "5A".repeat(if name == "huge" { 13_600 } else { 242 }),
@@ -210,6 +214,16 @@ impl Chains {
         self.share_key("lookalike-rsa", "rsa");
         self.sign("lookalike-rsa", "L1", "root-rsa", "lookalike", ALWAYS);
         plain("under-lookalike", &["lookalike-rsa"]);
+        for (kind, server) in [
+            ("for-mail", "under-for-mail"),
+            ("confining", "under-confining"),
+        ] {
+            let name = format!("{kind}-rsa");
+            self.share_key(&name, "rsa");
+            self.sign(&name, kind, "root-rsa", kind, ALWAYS);
+            self.server(server, server, &[&name], ALWAYS);
+        }
+        plain("loose", &["by-rsa"]);
         plain("weak", &["by-rsa"]);
         plain("client", &["by-rsa"]);
         plain("huge", &["by-rsa"]);

@@ -28,6 +28,9 @@ pub fn refuses_each_bad_chain_and_goes_on(bench: &mut Bench) {
         ("under-lookalike", "NotAnAuthority"),
         ("deep", "NotAnAuthority"),
         ("client", "WrongPurpose"),
+        ("loose", "WrongName"),
+        ("under-for-mail", "WrongPurpose"),
+        ("under-confining", "BadCertificate"),
         ("under-old", "Expired"),
         ("under-confined", "BadCertificate"),
     ] {
@@ -52,8 +55,10 @@ pub fn checks_names_and_addresses(bench: &mut Bench) {
     ]);
     // An address is no server name.
     rig.server.expect_in("access", b"\n- ECDHE");
-    rig.server = Server::openssl("other", "-WWW");
-    rig.check(&[("get 192.168.1.1", "WrongName")]);
+    for name in ["other", "loose"] {
+        rig.server = Server::openssl(name, "-WWW");
+        rig.check(&[("get 192.168.1.1", "WrongName")]);
+    }
 }
 
 pub fn each_waiver_waives_one_thing(bench: &mut Bench) {
@@ -207,5 +212,14 @@ pub fn shows_a_client_certificate(bench: &mut Bench) {
     rig.give_identity(&file("appliance.pem"), &file("appliance-key.pem"));
     rig.check(&[("get rsa.lan identified resume", "IdentityRefused")]);
     rig.give_identity(&file("sensor.chain"), &file("sensor-key.pem"));
+    rig.check(&[("get rsa.lan identified", WORKS)]);
+
+    let chain = [
+        "x509 -in sensor.pem -outform der",
+        "x509 -in by-ec.pem -outform der",
+    ]
+    .map(output);
+    let key = output("pkcs8 -topk8 -nocrypt -in sensor-key.pem -outform der");
+    assert_eq!(rig.give_identity(&chain.concat(), &key), "Ok(())");
     rig.check(&[("get rsa.lan identified", WORKS)]);
 }

@@ -10,7 +10,7 @@ mod io;
 mod listener;
 mod stack;
 mod stream;
-mod tcp;
+pub(super) mod tcp;
 #[cfg(feature = "tls")]
 pub mod tls;
 mod udp;

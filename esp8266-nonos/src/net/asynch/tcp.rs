@@ -67,12 +67,15 @@ impl TcpStream {
     }
 }
 
+/// A lookup would wait for the network to come, and then blame the name.
+pub(in crate::net) fn require_an_address() -> Result<(), Error> {
+    let mut interfaces = [Interface::Station, Interface::AccessPoint].into_iter();
+    let is_up = interfaces.any(|interface| Wifi::new().ip_config(interface).is_some());
+    is_up.then_some(()).ok_or(Error::NoRoute)
+}
+
 pub(in crate::net) async fn locate(host: &str, port: u16) -> Result<SocketAddrV4, Error> {
-    // A lookup would wait for the network to come, and then blame the name.
-    let is_up = |interface| Wifi::new().ip_config(interface).is_some();
-    if !is_up(Interface::Station) && !is_up(Interface::AccessPoint) {
-        return Err(Error::NoRoute);
-    }
+    require_an_address()?;
     match resolve(host).await {
         Ok(address) => Ok(SocketAddrV4::new(address, port)),
         Err(dns::Error::InvalidName) => Err(Error::InvalidAddress),

@@ -11,7 +11,7 @@ use super::session::LIFETIME;
 use super::{Connector, Error, Identity, Roots, Session, Stream, service};
 use crate::executor::sleep;
 use crate::executor::wait::yield_now;
-use crate::net::{dns, resolve, sntp};
+use crate::net::{asynch, dns, resolve, sntp};
 use crate::runtime::TaskLocal;
 
 const TIME_POLL: Duration = Duration::from_millis(50);
@@ -154,6 +154,7 @@ impl Client {
     pub async fn connect(&self, host: &str, port: u16) -> Result<Stream, Error> {
         yield_now().await;
         checked(host)?;
+        asynch::tcp::require_an_address()?;
         let address = resolve(host).await?;
         self.connect_at(host, SocketAddrV4::new(address, port))
             .await

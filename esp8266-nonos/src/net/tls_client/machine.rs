@@ -109,6 +109,10 @@ impl Machine {
         self.tcp().close();
     }
 
+    pub fn is_in_handshake(&self) -> bool {
+        matches!(*self.phase.borrow(), Phase::Handshake(_))
+    }
+
     /// Whether it has nothing more for TCP to send.
     pub fn is_drained(&self) -> bool {
         self.has_ended.get() || !self.is_sending.get() && !self.is_closing.get()
@@ -248,6 +252,8 @@ impl Machine {
             Phase::Connecting(offered) => match self.tcp().outcome() {
                 Some(outcome) => return Err(outcome.err().map_or(Error::HungUp, Error::from)),
                 None if !self.tcp().is_open() => return Ok(Phase::Connecting(offered)),
+                // Two at once would share the heap, and both run out of it.
+                None if service::has_handshake() => return Ok(Phase::Connecting(offered)),
                 None if !host::wake_radio() => return Err(Error::RadioOff),
                 None => Handshake::new(self.owner.clone(), offered)?,
             },

@@ -42,6 +42,13 @@ pub fn is_resting() -> bool {
     IS_RESTING.get().get()
 }
 
+pub fn has_handshake() -> bool {
+    CONNECTIONS
+        .get()
+        .iter()
+        .any(|machine| machine.is_in_handshake())
+}
+
 pub(super) fn connect(
     peer: SocketAddrV4,
     request: Request,

@@ -150,7 +150,10 @@ impl fmt::Display for Line<'_> {
             Self::Pool => f.write_str("\t.literal_position"),
             Self::Literal { label, value } => write!(f, "\t.literal {label}, {value}"),
             Self::Function(name) => write!(f, "\t.type\t{name},@function"),
-            Self::Directive { name, arguments } if arguments.is_empty() => write!(f, "\t{name}"),
+            Self::Directive {
+                name,
+                arguments: "",
+            } => write!(f, "\t{name}"),
             Self::Directive { name, arguments } => write!(f, "\t{name}\t{arguments}"),
             Self::Instruction(instruction) => instruction.fmt(f),
             Self::Unknown(text) => f.write_str(text),

@@ -41,8 +41,8 @@ fn go_where_they_are_asked_to(_: Sdk) {
     assert!(!is_in_flash(&KEPT) && !is_in_flash(NAMES[0]));
     assert_eq!(black_box(&COUNTER).fetch_add(1, Relaxed), 1);
     // The ROM reads by bytes.
-    // SAFETY: both end in a NUL.
     #[cfg(target_os = "none")]
+    // SAFETY: both end in a NUL.
     assert!(unsafe { sys::os_strcmp(c"flash".as_ptr(), c"flask".as_ptr()) } < 0);
     exit(0);
 }
@@ -71,10 +71,8 @@ fn are_written_to_flash(sdk: Sdk) {
     scratch.erase(0, 4096).unwrap();
     scratch.write(161, TEXT).unwrap();
     // SAFETY: it only reads the words, and writes the start of the partition.
-    assert_eq!(
-        unsafe { sys::spi_flash_write(0x3E_0000, WORDS.as_ptr().cast_mut(), 160) },
-        0
-    );
+    let code = unsafe { sys::spi_flash_write(0x3E_0000, WORDS.as_ptr().cast_mut(), 160) };
+    assert_eq!(code, 0);
     let mut stored = [0; 161 + TEXT.len()];
     scratch.read(0, &mut stored).unwrap();
     assert!(

@@ -29,7 +29,7 @@ const NAMES: [&str; 5] = [
 ];
 
 pub fn trials() -> Vec<Trial> {
-    let suite = Suite::of(Image::example("portal").release()).emulator_only();
+    let suite = Suite::of(Image::example("portal")).emulator_only();
     let suite = scripted!(suite;
         catches_every_phone,
         outlasts_bad_clients,

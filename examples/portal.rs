@@ -34,7 +34,9 @@ static FIELDS: [Field; 4] = [
     Field::checkbox("on", "Switch on after a power cut"),
 ];
 
-#[esp8266_nonos::main(stack = 8000)]
+// picoserve's frames are twice as large in the dev profile.
+#[cfg_attr(debug_assertions, esp8266_nonos::main(stack = 18432))]
+#[cfg_attr(not(debug_assertions), esp8266_nonos::main(stack = 8000))]
 async fn main(sdk: Sdk) -> Result<(), Box<dyn Error>> {
     let partition = sdk.flash.take("settings")?.with_atomic_erase()?;
     let all = MapConfig::new(0..partition.size());

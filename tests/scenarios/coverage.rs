@@ -266,6 +266,9 @@ fn collect_files(folder: &Path, modules: &[&str], public: &mut BTreeSet<String>)
             collect_files(&path, &modules, public);
             continue;
         }
+        if path.extension().is_none_or(|extension| extension != "rs") {
+            continue;
+        }
         let file = syn::parse_file(&fs::read_to_string(&path).unwrap()).unwrap();
         for name in file.items.iter().flat_map(public_names) {
             // An item is exported from its file's module, or from one around that.

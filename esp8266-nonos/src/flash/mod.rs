@@ -117,7 +117,7 @@ pub struct Partition {
 
 impl Partition {
     /// # Safety
-    /// That row of the SDK's table holds nothing that is running.
+    /// Nothing that is running may be written or erased through the handle.
     pub(crate) unsafe fn of_type(kind: u32) -> Option<Self> {
         let mut item = sys::partition_item_t {
             type_: 0,

@@ -214,7 +214,7 @@ struct Claim {
 impl Claim {
     fn new() -> Result<Self, Error> {
         let slot = running_slot()?.other();
-        if trial::is_running() {
+        if trial::is_undecided() {
             return Err(Error::OnTrial);
         }
         // SAFETY: this is the slot that is not running.

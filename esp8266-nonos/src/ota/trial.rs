@@ -6,6 +6,7 @@ use core::fmt;
 use core::mem::offset_of;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use super::image::Reader;
 use super::label::{self, Fields, Label};
 use super::{Error, Slot, Status, Verified, boot_record, running_slot, status};
 use crate::runtime::TaskLocal;
@@ -107,7 +108,7 @@ impl Verified {
 /// [`Error::TooLate`] if the trial has failed already, or if the flash fails.
 pub fn confirm() -> Result<(), Error> {
     sys::nonos_task_context();
-    if !is_running() {
+    if !is_undecided() {
         return Ok(());
     }
     if let Some(label) = unconfirmed(running_slot()?)? {
@@ -123,7 +124,7 @@ pub fn confirm() -> Result<(), Error> {
 
 /// Whether this firmware is on trial, or has come back after one.
 pub fn trial() -> Trial {
-    if is_running() {
+    if is_undecided() {
         return Trial::Running;
     }
     match failed_successor() {
@@ -154,6 +155,22 @@ pub fn is_running() -> bool {
     IS_RUNNING.load(Relaxed)
 }
 
+/// Asks the flash too, since beside C a trial does not start until `Sdk::take`.
+pub fn is_undecided() -> bool {
+    let may_go_back = |slot: Slot| Ok(unconfirmed(slot)?.is_some() && holds_image(slot.other())?);
+    is_running() || running_slot().and_then(may_go_back) == Ok(true)
+}
+
+/// An image that runs past its slot lies under a partition of this firmware, which may have written there.
+fn holds_image(slot: Slot) -> Result<bool, Error> {
+    let flash = label::flash(slot)?;
+    let reader = Reader {
+        flash: &flash,
+        limit: flash.size(),
+    };
+    Ok(label::is_bootable(slot)? && reader.trailer().is_ok_and(|end| end <= flash.size()))
+}
+
 /// Begins or ends a trial, before `main`. False if the chip is restarting into the old firmware.
 ///
 /// The build looks for these symbols, to learn what the image can do.
@@ -177,21 +194,22 @@ fn advance() -> Result<bool, Error> {
         return Ok(true);
     };
     if label.fields.started == ERASED {
-        label.note(offset_of!(Fields, started), &[0])?;
         let limit = u64::from(u32::from_le_bytes(label.fields.limit));
         DEADLINE.set(Instant::now().as_micros() + limit * 1_000_000);
         IS_RUNNING.store(true, Relaxed);
         ring();
+        label.note(offset_of!(Fields, started), &[0])?;
         return Ok(true);
     }
-    if !label::is_bootable(slot.other())? {
+    if !holds_image(slot.other())? {
         return Ok(true);
     }
     fail(match system::reset_reason() {
         ResetReason::PowerOn | ResetReason::External => Failure::Interrupted,
         _ => Failure::Restarted,
     });
-    boot_record::switch_slots(|| Ok(()))?;
+    // If this fails, the next boot tries again.
+    _ = boot_record::switch_slots(|| Ok(()));
     // Beside C the firmware goes on until the restart, and must neither confirm nor update.
     DEADLINE.set(Instant::now().as_micros());
     IS_RUNNING.store(true, Relaxed);

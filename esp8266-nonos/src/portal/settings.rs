@@ -26,6 +26,8 @@ pub enum SettingsError {
     Version(u8),
     /// The bytes are cut short, or are not settings.
     Damaged,
+    /// No network can have this password, though a phone or the SDK's own record may give it.
+    BadPassword,
     /// A name or a value has over 255 bytes, or there are over 255 values.
     TooLong,
     /// The heap is down to its reserve.
@@ -33,16 +35,18 @@ pub enum SettingsError {
 }
 
 impl Settings {
-    /// Settings with no values, for a device that is set up some other way. No BSSID is kept.
+    /// Settings with no values, for a device that is set up some other way. They keep no BSSID, and of
+    /// the least security only whether it is WEP.
     ///
     /// # Errors
-    /// If the heap is full.
+    /// If the password is impossible, or the heap is full.
     pub fn new(network: &StationConfig) -> Result<Self, SettingsError> {
         let allows_wep = *network == network.with_least_security(Security::Wep);
         let mut settings = Self(Vec::new());
         settings.extend(&[VERSION, if allows_wep { ALLOWS_WEP } else { 0 }, 0])?;
         settings.push(network.ssid().as_bytes())?;
         settings.push(network.password().expose())?;
+        self::network(&settings.0).ok_or(SettingsError::BadPassword)?;
         Ok(settings)
     }
 
@@ -147,6 +151,7 @@ impl fmt::Display for SettingsError {
         match self {
             Self::Version(version) => write!(f, "the settings are of version {version}, not 1"),
             Self::Damaged => flash_str!("the settings are damaged").write_to(f),
+            Self::BadPassword => flash_str!("no network can have this password").write_to(f),
             Self::TooLong => flash_str!("a setting has over 255 bytes").write_to(f),
             Self::OutOfMemory => crate::wifi::Error::OutOfMemory.fmt(f),
         }
@@ -173,6 +178,14 @@ mod tests {
 
         let wep = network.with_least_security(Security::Wep);
         assert_eq!(Settings::new(&wep).unwrap().network(), wep);
+    }
+
+    #[test]
+    fn an_impossible_password_from_the_sdk_is_refused() {
+        let mut raw = StationConfig::new("home", "password").unwrap().to_sdk();
+        raw.password[3..].fill(0);
+        let typo = StationConfig::from_sdk(&raw).unwrap();
+        assert_eq!(Settings::new(&typo), Err(SettingsError::BadPassword));
     }
 
     #[test]

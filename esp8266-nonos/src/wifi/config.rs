@@ -133,7 +133,7 @@ impl StationConfig {
         })
     }
 
-    pub(super) fn to_sdk(self) -> sys::station_config {
+    pub(crate) fn to_sdk(self) -> sys::station_config {
         sys::station_config {
             ssid: self.ssid.to_sdk(),
             password: self.password.to_sdk(),

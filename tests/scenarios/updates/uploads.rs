@@ -140,6 +140,15 @@ pub fn a_failed_trial_is_rolled_back() {
         assert_eq!(bench.expect("slot "), expected, "{act}");
     }
 
+    // An old image that runs past its slot may have been written over, so the new one stays.
+    let mut overlong = installed.clone();
+    overlong[0x1000 + 12..][..4].copy_from_slice(&0x10_0000_u32.to_le_bytes());
+    let stranded = &mut boot(&overlong, Config::default());
+    assert_eq!(stranded.expect("slot "), "2 Running");
+    stranded.answer("act?", "panic");
+    assert_eq!(stranded.expect("slot "), "2 Settled");
+    stranded.expect("online");
+
     // The same image gets a trial afresh, and once it has confirmed itself it stays.
     bench.expect("online");
     assert!(report(&mut bench, PORT).contains("\nstate rolled-back it did not confirm"));

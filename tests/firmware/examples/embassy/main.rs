@@ -91,7 +91,7 @@ async fn goes_online(wifi: Wifi, spawner: Spawner) -> Outcome {
 
     station.disconnect()?;
     spawner.spawn(leave_when_joined(wifi.clone())?);
-    let left = JoinError::Disconnected(wifi::DisconnectReason::Left);
+    let left = JoinError::CalledOff;
     assert_eq!(station.go_online(&network()).await, Err(left));
 
     let mut fixed: IpConfig = config;

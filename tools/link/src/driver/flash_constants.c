@@ -105,14 +105,15 @@ void nonos_serve_narrow_loads(void) {
 
 /* memcpy and memcmp, for the calls that may meet a constant. Bit 30 is clear only in RAM's addresses. */
 
-#define FRONT(name, tests, usual)                                                                 \
-    __asm__(".section .text." #name ", \"ax\", @progbits\n"                                       \
+#define FRONT(section, name, tests, usual)                                                        \
+    __asm__(".section " section #name ", \"ax\", @progbits\n"                                     \
             ".literal_position\n.align 4\n.global " #name "\n.type " #name ", @function\n" #name  \
             ":\n" tests "movi a8, " #usual "\njx a8\n1: j " #name "_by_words\n"                   \
             ".size " #name ", . - " #name "\n.previous")
 
-FRONT(nonos_copy, "bbsi a3, 30, 1f\n", memcpy);
-FRONT(nonos_compare, "or a8, a2, a3\nbbsi a8, 30, 1f\n", memcmp);
+/* In IRAM, since a long copy from flash would push its own code out of the cache. */
+FRONT(".iram.text.", nonos_copy, "bbsi a3, 30, 1f\n", memcpy);
+FRONT(".text.", nonos_compare, "or a8, a2, a3\nbbsi a8, 30, 1f\n", memcmp);
 
 /* GCC would narrow a plain load again, and put a barrier before a volatile one. */
 INLINE u32 word_at(u32 address) {
@@ -129,7 +130,7 @@ INLINE u32 rest_of_word(u32 address) {
 void *memcpy(void *to, const void *from, u32 length);
 
 /* The ROM's routine reads by words, from any address, if it is to write only whole ones. */
-__attribute__((used)) static void nonos_copy_by_words(u8 *to, u32 from, u32 length) {
+__attribute__((used)) static void IN_IRAM(nonos_copy_by_words)(u8 *to, u32 from, u32 length) {
     enum { WORTH_A_CALL = 8 };
     for (u8 *end = to + length; to != end;) {
         if (!((u32)to & 3) && end - to >= WORTH_A_CALL) {

@@ -109,7 +109,12 @@ fn read_key(path: &Path, tag: &str, kind: &str) -> Result<[u8; 32]> {
     let digits = text.trim_start_matches('\u{feff}').strip_prefix(tag);
     digits
         .and_then(|digits| from_hex(digits.trim()))
-        .with_context(|| format!("{name} is not a {kind} key from `cargo nonos keygen`"))
+        .with_context(|| {
+            format!(
+                "{name} is not a {kind} key from `cargo nonos keygen`: it is another file, or is \
+                 damaged and needs its backup"
+            )
+        })
 }
 
 /// The keys of one build.

@@ -28,12 +28,13 @@ impl FromStr for Host {
 
     fn from_str(text: &str) -> Result<Self> {
         const FORM: &str = "write a name or an IPv4 address, as in plug.local or 192.168.1.7:8266";
+        const PORT: &str = "after the name and a colon comes a port from 1 to 65535";
         let text = text.trim().trim_start_matches("http://");
         let text = text.trim_end_matches('/');
         let (name, port) = match text.split_once(':') {
             Some((name, port)) => {
                 let port = port.parse().ok().filter(|&port| port != 0);
-                (name, Some(port.context(FORM)?))
+                (name, Some(port.context(PORT)?))
             }
             None => (text, None),
         };

@@ -97,7 +97,11 @@ impl UploadOptions {
             }
         }
         reasons.dedup();
-        bail!("{}", reasons.join("; "))
+        bail!(
+            "{}. A device takes updates once it is set up and online, and may be busy for half a \
+             minute after one that broke off",
+            reasons.join("; ")
+        )
     }
 
     fn await_verdict(&self, route: &Route, slot: usize, id: &str) -> Result<()> {

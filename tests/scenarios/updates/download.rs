@@ -199,12 +199,21 @@ pub fn sdk_takes_our_images() {
     let (image, bench) = (&SMALL.for_chip().updates[1], &mut checked(&SMALL));
     bench.listen(80);
     bench.answer("order?", "sdk");
-    for reply in [head_for(image.len()).into(), plain(image)] {
-        let id = bench.accept(80);
-        bench.receive(id, 4);
-        bench.tcp(id).send(&reply);
-        bench.tcp(id).close();
-    }
+    // The SDK takes the CRC from the last segment, and reads before one of under 4 bytes.
+    let whole = plain(image);
+    let (most, last) = whole.split_at(whole.len() - 100);
+    let id = bench.accept(80);
+    bench.receive(id, 4);
+    bench.tcp(id).send(head_for(image.len()).as_bytes());
+    bench.tcp(id).close();
+    let id = bench.accept(80);
+    bench.receive(id, 4);
+    bench.tcp(id).send(most);
+    bench.wait_for("the rest to arrive", |bench| {
+        (bench.tcp(id).unacknowledged() == 0).then_some(())
+    });
+    bench.tcp(id).send(last);
+    bench.tcp(id).close();
     assert_eq!(bench.expect("flag"), "1");
     assert!(bench.emulator().unwrap().flash()[0x8_1000..].starts_with(image));
 }
